@@ -1,0 +1,84 @@
+export function sleep(delayMs: number): Promise<void> {
+  return new Promise((resolve) => setTimeout(resolve, delayMs));
+}
+
+/** Like `Promise.all(items.map(work))`, with at most `limit` under way. */
+export async function mapBounded<T, R>(
+  items: readonly T[],
+  limit: number,
+  work: (item: T) => Promise<R>,
+): Promise<R[]> {
+  const results: R[] = [];
+  const queue = items.entries();
+  const drain = async (): Promise<void> => {
+    for (const [index, item] of queue) results[index] = await work(item);
+  };
+  await Promise.all(Array.from({ length: Math.min(limit, items.length) }, drain));
+  return results;
+}
+
+/** Runs the jobs of one key one after another. It lives in memory, so a killed worker leaves no lock behind. */
+export class Turns {
+  readonly #tails = new Map<string, Promise<unknown>>();
+
+  take<T>(key: string, job: () => Promise<T>): Promise<T> {
+    const result = (this.#tails.get(key) ?? Promise.resolve()).then(job);
+    const release = (): void => {
+      if (this.#tails.get(key) === tail) this.#tails.delete(key);
+    };
+    const tail: Promise<void> = result.then(release, release);
+    this.#tails.set(key, tail);
+    return result;
+  }
+}
+
+/** Lets concurrent callers of one key share one job. */
+export class Shared<T> {
+  readonly #running = new Map<string, Promise<T>>();
+
+  run(key: string, job: () => Promise<T>): Promise<T> {
+    let result = this.#running.get(key);
+    if (!result) {
+      result = job().finally(() => this.#running.delete(key));
+      this.#running.set(key, result);
+    }
+    return result;
+  }
+}
+
+/** Loads a value on first use and keeps it. A failure is not kept: the next use tries again. */
+export class Lazy<T> {
+  readonly #load: () => Promise<T>;
+  #value: Promise<T> | undefined;
+
+  constructor(load: () => Promise<T>) {
+    this.#load = load;
+  }
+
+  get(): Promise<T> {
+    if (!this.#value) {
+      const value = this.#load();
+      this.#value = value;
+      value.catch(() => {
+        if (this.#value === value) this.forget();
+      });
+    }
+    return this.#value;
+  }
+
+  forget(): void {
+    this.#value = undefined;
+  }
+}
+
+export async function withDeadline<T>(work: Promise<T>, timeoutMs: number, onTimeout: () => Error): Promise<T> {
+  let timer: ReturnType<typeof setTimeout> | undefined;
+  const deadline = new Promise<never>((_, reject) => {
+    timer = setTimeout(() => reject(onTimeout()), timeoutMs);
+  });
+  try {
+    return await Promise.race([work, deadline]);
+  } finally {
+    clearTimeout(timer);
+  }
+}

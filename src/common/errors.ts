@@ -1,0 +1,73 @@
+/** Stable identifiers that programs may match on. docs/messages.md explains each. */
+export type ErrorCode =
+  | 'attachment_mismatch'
+  | 'backoff'
+  | 'bad_argument'
+  | 'bad_certificate'
+  | 'bad_config'
+  | 'bad_content'
+  | 'bad_filter'
+  | 'bad_json'
+  | 'bad_signature'
+  | 'certificate_expired'
+  | 'corrupt_copy'
+  | 'forbidden'
+  | 'host_permission_missing'
+  | 'http_error'
+  | 'insecure_url'
+  | 'internal_error'
+  | 'locked'
+  | 'network_error'
+  | 'not_found'
+  | 'offline'
+  | 'paused'
+  | 'service_gone'
+  | 'storage_quota'
+  | 'storage_unavailable'
+  | 'timeout'
+  | 'too_large'
+  | 'unknown_message';
+
+/** An error as it crosses a message boundary or rests in storage. */
+export interface ErrorInfo {
+  code: ErrorCode;
+  message: string;
+  /** The origin to ask the user for, with `host_permission_missing`. */
+  origin?: string;
+}
+
+export class SignetError extends Error {
+  override readonly name: string = 'SignetError';
+  readonly code: ErrorCode;
+  readonly httpStatus: number | undefined;
+  readonly origin: string | undefined;
+
+  constructor(code: ErrorCode, message: string, extra: { cause?: unknown; httpStatus?: number; origin?: string } = {}) {
+    super(message, { cause: extra.cause });
+    this.code = code;
+    this.httpStatus = extra.httpStatus;
+    this.origin = extra.origin;
+  }
+}
+
+export function hasCode(error: unknown, ...codes: ErrorCode[]): boolean {
+  return error instanceof SignetError && codes.includes(error.code);
+}
+
+export function httpStatusOf(error: unknown): number | undefined {
+  return error instanceof SignetError ? error.httpStatus : undefined;
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+export function toErrorInfo(error: unknown): ErrorInfo {
+  if (!(error instanceof SignetError)) return { code: 'internal_error', message: messageOf(error) };
+  return { code: error.code, message: error.message, ...(error.origin && { origin: error.origin }) };
+}
+
+/** Quotes outside text for an error message, short enough to store and to show. */
+export function quote(text: string, maxLength = 120): string {
+  return JSON.stringify(text.length > maxLength ? `${text.slice(0, maxLength)}…` : text);
+}

@@ -1,0 +1,16 @@
+export const SECOND_MS = 1000;
+export const MINUTE_MS = 60 * SECOND_MS;
+export const HOUR_MS = 60 * MINUTE_MS;
+export const DAY_MS = 24 * HOUR_MS;
+
+/** Wall-clock time in milliseconds since the epoch. */
+export type Now = () => number;
+
+/** Spreads a delay by up to a tenth each way, so that clients do not arrive together. */
+export function withJitter(delayMs: number, random: () => number = Math.random): number {
+  return Math.round(delayMs * (0.9 + 0.2 * random()));
+}
+
+export function isoSeconds(atMs: number): string {
+  return new Date(atMs).toISOString().replace(/\.\d+Z$/, 'Z');
+}

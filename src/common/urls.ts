@@ -1,0 +1,28 @@
+export function parseUrl(text: string, base?: string): URL | null {
+  try {
+    return new URL(text, base);
+  } catch {
+    return null;
+  }
+}
+
+export function isLoopback({ hostname }: URL): boolean {
+  return hostname === 'localhost' || hostname === '[::1]' || /^127(\.\d+){3}$/.test(hostname);
+}
+
+/** TLS, or plain text that never leaves the machine. */
+export function isSecure(url: URL, scheme: 'http' | 'ws' = 'http'): boolean {
+  return url.protocol === `${scheme}s:` || (url.protocol === `${scheme}:` && isLoopback(url));
+}
+
+/** The URL when it is safe to offer as a link, else null. */
+export function webLink(text: string | null | undefined): string | null {
+  const url = text ? parseUrl(text) : null;
+  return url && (url.protocol === 'https:' || url.protocol === 'http:') ? url.href : null;
+}
+
+/** The match pattern that covers a URL's host. Firefox's patterns cannot name a port. */
+export function hostPattern(url: string): string {
+  const { protocol, hostname } = new URL(url);
+  return `${protocol}//${hostname}/*`;
+}

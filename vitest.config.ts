@@ -1,0 +1,26 @@
+import { defineConfig } from 'vitest/config';
+
+// Long runs multiply the seeded tests' counts, so they get no time limit.
+const timeout = (usualMs: number): number => (process.env.SIGNET_LONG ? 0 : usualMs);
+
+export default defineConfig({
+  test: {
+    // Browser tests mostly wait, so even two cores keep three files busy.
+    maxWorkers: 3,
+    projects: [
+      {
+        test: { name: 'unit', include: ['test/unit/**/*.test.ts'], testTimeout: timeout(120_000), hookTimeout: 60_000 },
+      },
+      {
+        test: {
+          name: 'e2e',
+          include: ['test/e2e/**/*.test.ts'],
+          globalSetup: 'test/support/prepare-browsers.ts',
+          testTimeout: timeout(240_000),
+          hookTimeout: 120_000,
+          expect: { poll: { timeout: 30_000, interval: 50 } },
+        },
+      },
+    ],
+  },
+});
