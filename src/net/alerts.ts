@@ -1,0 +1,84 @@
+import { Lazy } from '../common/async.ts';
+import { isObject, type JsonObject } from '../common/json.ts';
+import { DAY_MS, type Now } from '../common/time.ts';
+import { Slot, type Store } from '../storage/store.ts';
+
+const MAX_MESSAGE_LENGTH = 500;
+const MAX_URL_LENGTH = 2000;
+const MAX_PATHS = 8;
+const FORGET_AFTER_MS = 30 * DAY_MS;
+
+/** A server's notice that it is going away (`soft-eol`) or has gone (`hard-eol`). */
+export interface Alert {
+  origin: string;
+  code: 'soft-eol' | 'hard-eol';
+  message: string;
+  /** As the server wrote it: check the scheme before making a link of it. */
+  url: string | null;
+  seenAtMs: number;
+}
+
+interface StoredAlert {
+  alert: Alert;
+  /** Where it was seen. A CDN may strip it from some replies, so only a clean reply from one of these withdraws it. */
+  paths: string[];
+}
+
+/** `fetch` gives one character for each byte of a header, and servers send UTF-8. */
+function decodeHeader(header: string): string {
+  try {
+    return new TextDecoder('utf-8', { fatal: true }).decode(Uint8Array.from(header, (unit) => unit.charCodeAt(0)));
+  } catch {
+    return header;
+  }
+}
+
+function parseAlert(header: string, status: number): Pick<Alert, 'code' | 'message' | 'url'> {
+  const text = decodeHeader(header);
+  let fields: JsonObject = { message: text };
+  try {
+    const json: unknown = JSON.parse(text);
+    if (isObject(json)) fields = json;
+  } catch {}
+  const code = status === 410 || fields.code === 'hard-eol' ? 'hard-eol' : 'soft-eol';
+  const fallback = code === 'hard-eol' ? 'This service has been shut down.' : 'This service is going away.';
+  return {
+    code,
+    message: (typeof fields.message === 'string' && fields.message.slice(0, MAX_MESSAGE_LENGTH)) || fallback,
+    url: typeof fields.url === 'string' && fields.url.length <= MAX_URL_LENGTH ? fields.url : null,
+  };
+}
+
+/** The deprecation alert of each origin. */
+export class Alerts {
+  readonly #slot: Slot<Record<string, StoredAlert>>;
+  readonly #byOrigin: Lazy<Map<string, StoredAlert>>;
+  readonly #now: Now;
+
+  constructor(store: Store, now: Now) {
+    this.#slot = new Slot(store, 'alerts');
+    this.#byOrigin = new Lazy(async () => new Map(Object.entries((await this.#slot.get()) ?? {})));
+    this.#now = now;
+  }
+
+  async all(): Promise<Alert[]> {
+    const alerts = [...(await this.#byOrigin.get()).values()].map(({ alert }) => alert);
+    return alerts.filter(({ seenAtMs }) => this.#now() - seenAtMs < FORGET_AFTER_MS);
+  }
+
+  /** Takes note of a response, and says whether that changed anything. */
+  async observe({ origin, pathname }: URL, response: Response): Promise<boolean> {
+    const byOrigin = await this.#byOrigin.get();
+    const paths = byOrigin.get(origin)?.paths ?? [];
+    const header = response.headers.get('Alert');
+    if (header) {
+      byOrigin.set(origin, {
+        alert: { origin, ...parseAlert(header, response.status), seenAtMs: this.#now() },
+        paths: [...new Set([...paths, pathname])].slice(0, MAX_PATHS),
+      });
+    } else if (response.ok && paths.includes(pathname)) byOrigin.delete(origin);
+    else return false;
+    await this.#slot.set(Object.fromEntries(byOrigin));
+    return true;
+  }
+}

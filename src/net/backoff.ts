@@ -1,0 +1,60 @@
+import { Lazy } from '../common/async.ts';
+import { DAY_MS, type Now, SECOND_MS } from '../common/time.ts';
+import { Slot, type Store } from '../storage/store.ts';
+
+/** No header can silence Signet for longer, so a server's typo heals by itself. */
+export const MAX_BACKOFF_MS = DAY_MS;
+
+export interface Backoff {
+  untilMs: number;
+  /** The server refused the request, rather than answering it and asking for a rest. */
+  refused: boolean;
+}
+
+/** The longest wait that the headers ask for, or 0. */
+export function requestedWaitMs(headers: Headers, nowMs: number): number {
+  const waitsMs = ['Backoff', 'X-Backoff', 'Retry-After'].flatMap((name) => {
+    const text = headers.get(name)?.trim() ?? '';
+    if (name === 'Retry-After' && /^[A-Za-z]{3}/.test(text)) {
+      // A date is the server's, so it is measured against the server's clock where we have it.
+      return [Date.parse(text) - (Date.parse(headers.get('Date') ?? '') || nowMs)];
+    }
+    return text.split(',').map((part) => (/^\s*\d+(\.\d+)?\s*$/.test(part) ? Number(part) * SECOND_MS : 0));
+  });
+  return Math.ceil(Math.min(Math.max(0, ...waitsMs.filter((waitMs) => waitMs > 0)), MAX_BACKOFF_MS));
+}
+
+/** When each origin may be contacted again. Stored, so that it outlives the worker. */
+export class Backoffs {
+  readonly #slot: Slot<Record<string, Backoff>>;
+  readonly #byOrigin: Lazy<Map<string, Backoff>>;
+  readonly #now: Now;
+
+  constructor(store: Store, now: Now) {
+    this.#slot = new Slot(store, 'backoffs');
+    this.#byOrigin = new Lazy(async () => new Map(Object.entries((await this.#slot.get()) ?? {})));
+    this.#now = now;
+  }
+
+  /** The backoffs in force, by origin. */
+  async all(): Promise<Map<string, Backoff>> {
+    const byOrigin = await this.#byOrigin.get();
+    const nowMs = this.#now();
+    for (const [origin, { untilMs }] of byOrigin) {
+      // A deadline past the ceiling means that the clock was set back.
+      if (untilMs <= nowMs || untilMs > nowMs + MAX_BACKOFF_MS) byOrigin.delete(origin);
+    }
+    return byOrigin;
+  }
+
+  /** A later, shorter wait never cuts an earlier one short. */
+  async extend(origin: string, waitMs: number, refused: boolean): Promise<void> {
+    const byOrigin = await this.all();
+    const current = byOrigin.get(origin);
+    byOrigin.set(origin, {
+      untilMs: Math.max(this.#now() + waitMs, current?.untilMs ?? 0),
+      refused: refused || (current?.refused ?? false),
+    });
+    await this.#slot.set(Object.fromEntries(byOrigin));
+  }
+}

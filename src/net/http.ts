@@ -1,0 +1,34 @@
+import type { Bytes } from '../common/bytes.ts';
+import { parseJson } from '../common/json.ts';
+
+export interface HttpRequest {
+  url: string;
+  /** The most that the body may hold once decompressed. The download stops there. */
+  maxBytes: number;
+  onProgress?: (receivedBytes: number) => void;
+}
+
+/** A 2xx response, read whole. */
+export interface HttpResponse {
+  /** After redirects. */
+  url: string;
+  status: number;
+  headers: Headers;
+  body: Bytes;
+}
+
+/** How protocol code reaches the network. It rejects only with a `SignetError`. */
+export type Http = (request: HttpRequest) => Promise<HttpResponse>;
+
+/** A URL as errors name it. The query is noise there. */
+export function describeUrl(url: string): string {
+  return url.replace(/[?#].*/s, '').slice(0, 300);
+}
+
+export function describeReply(response: HttpResponse): string {
+  return `The reply from ${describeUrl(response.url)}`;
+}
+
+export function jsonOf(response: HttpResponse): unknown {
+  return parseJson(new TextDecoder().decode(response.body), describeReply(response));
+}

@@ -1,0 +1,165 @@
+import { gzipSync } from 'node:zlib';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { SignetError } from '../../../src/common/errors.ts';
+import { parseJson } from '../../../src/common/json.ts';
+import { DAY_MS } from '../../../src/common/time.ts';
+import { requestedWaitMs } from '../../../src/net/backoff.ts';
+import { Gate } from '../../../src/net/gate.ts';
+import { MemoryStore } from '../../../src/storage/memory-store.ts';
+import { MockHttp, reply } from '../../support/mock-http.ts';
+
+async function startOk() {
+  const mock = await new MockHttp().listen();
+  mock.answer = (_request, response) => reply(response, 200, 'ok');
+  onTestFinished(() => mock.close());
+  return mock;
+}
+
+async function rig(options = {}) {
+  const [mock, stranger] = [await startOk(), await startOk()];
+  const clock = { nowMs: 1e12 };
+  const store = new MemoryStore();
+  const restart = () =>
+    new Gate({ fetch, store, now: () => clock.nowMs, isConfigured: (origin) => origin === mock.origin, ...options });
+  const get = (path = '/', http = restart().begin()) => http({ url: new URL(path, mock.origin).href, maxBytes: 1000 });
+  return { mock, stranger, clock, restart, get };
+}
+
+describe('backoff', () => {
+  test.each([
+    [{ Backoff: '30' }, 30_000],
+    [{ 'X-Backoff': '1.5' }, 1500],
+    [{ Backoff: '5', 'Retry-After': '60' }, 60_000],
+    [{ Backoff: '5, 7' }, 7000],
+    [{ 'Retry-After': 'Sun, 06 Nov 1994 08:49:37 GMT', Date: 'Sun, 06 Nov 1994 08:48:37 GMT' }, 60_000],
+    [{ Backoff: '9'.repeat(400) }, DAY_MS],
+    [{ Backoff: '-5', 'X-Backoff': 'soon', 'Retry-After': 'later' }, 0],
+  ])('%j asks for %i ms', (headers, waitMs) => {
+    expect(requestedWaitMs(new Headers(headers), 0)).toBe(waitMs);
+  });
+
+  test('holds one server, across restarts, until its time is up', async () => {
+    const { mock, stranger, clock, get } = await rig();
+    mock.on('/', (response) => reply(response, 200, '', { Backoff: '60' }), 1);
+    await get();
+    clock.nowMs += 59_999;
+    await expect(get()).rejects.toMatchObject({ code: 'backoff' });
+    expect(mock.take()).toHaveLength(1);
+    expect((await get(stranger.origin)).status).toBe(200);
+    clock.nowMs += 1;
+    expect((await get()).status).toBe(200);
+  });
+
+  test('on a good reply lets the operation finish, and on a refusal stops it', async () => {
+    const { mock, restart, get } = await rig();
+    const http = restart().begin();
+    mock.headers = { Backoff: '60' };
+    await get('/', http);
+    await get('/', http);
+    mock.on('/', (response) => reply(response, 503));
+    await expect(get('/', http)).rejects.toMatchObject({ httpStatus: 503 });
+    await expect(get('/', http)).rejects.toMatchObject({ code: 'backoff' });
+  });
+
+  test('does not outlast its ceiling when the clock is set back', async () => {
+    const { mock, clock, get } = await rig();
+    mock.on('/', (response) => reply(response, 200, '', { Backoff: '60' }), 1);
+    await get();
+    clock.nowMs -= 365 * DAY_MS;
+    expect((await get()).status).toBe(200);
+  });
+});
+
+describe('alerts', () => {
+  const alert = JSON.stringify({ code: 'soft-eol', message: 'Moving', url: 'https://example.org/' });
+
+  test('one is kept until a reply from where it was seen comes without it', async () => {
+    const { mock, restart, get } = await rig();
+    mock.on('/a', (response) => reply(response, 200, '', { Alert: alert }), 1);
+    await get('/a');
+    await get('/b');
+    expect(await restart().alerts()).toMatchObject([
+      { code: 'soft-eol', message: 'Moving', url: 'https://example.org/' },
+    ]);
+    await get('/a');
+    expect(await restart().alerts()).toEqual([]);
+  });
+
+  test('one with a 410 is hard, and may be plain UTF-8 text', async () => {
+    const { mock, restart, get } = await rig();
+    mock.on('/', (response) =>
+      reply(response, 410, new Uint8Array(), { Alert: Buffer.from('Fermé').toString('latin1') }),
+    );
+    await expect(get()).rejects.toMatchObject({ code: 'service_gone' });
+    expect(await restart().alerts()).toMatchObject([{ code: 'hard-eol', message: 'Fermé', url: null }]);
+  });
+
+  test('a server that is not configured raises none, even at the end of a redirect', async () => {
+    const { mock, stranger, restart, get } = await rig();
+    stranger.headers = { Alert: alert };
+    mock.on('/', (response) => reply(response, 302, '', { Location: stranger.origin }));
+    await get();
+    expect(stranger.take()).toHaveLength(1);
+    expect(await restart().alerts()).toEqual([]);
+  });
+});
+
+describe('limits', () => {
+  test('the size cap counts bytes after decompression', async () => {
+    const { mock, get } = await rig();
+    for (const size of [1000, 1001])
+      mock.on(`/${size}`, (response) =>
+        reply(response, 200, gzipSync(Buffer.alloc(size)), { 'Content-Encoding': 'gzip' }),
+      );
+    expect((await get('/1000')).body).toHaveLength(1000);
+    await expect(get('/1001')).rejects.toMatchObject({ code: 'too_large' });
+  });
+
+  test('an endless body is cut off at the cap', async () => {
+    const { mock, get } = await rig();
+    let isClosed = false;
+    mock.on('/', (response) => response.on('close', () => (isClosed = true)).write('x'.repeat(2000)));
+    await expect(get()).rejects.toMatchObject({ code: 'too_large' });
+    await expect.poll(() => isClosed).toBe(true);
+  });
+
+  test('a server that never answers times out', async () => {
+    const { mock, get } = await rig({ stallTimeoutMs: 50 });
+    mock.on('/', () => {});
+    await expect(get()).rejects.toMatchObject({ code: 'timeout' });
+  });
+
+  test('JSON may nest 64 levels, and brackets inside strings do not count', () => {
+    const nested = (depth) => `${'['.repeat(depth)}"\\\\","\\"${'['.repeat(99)}"${']'.repeat(depth)}`;
+    expect(parseJson(nested(64), 'It')).toBeInstanceOf(Array);
+    expect(() => parseJson(nested(65), 'It')).toThrow(/deeper than 64/);
+  });
+});
+
+describe('before any request', () => {
+  const never = () => expect.unreachable();
+
+  test('plain HTTP off loopback is refused', async () => {
+    const { get } = await rig({ fetch: never });
+    for (const url of ['http://example.invalid/', 'http://127.0.0.1.invalid/', 'data:,x']) {
+      await expect(get(url)).rejects.toMatchObject({ code: 'insecure_url' });
+    }
+  });
+
+  test('a missing host permission is named', async () => {
+    const { mock, get } = await rig({ fetch: never, hasHostPermission: async () => false });
+    await expect(get()).rejects.toMatchObject({ code: 'host_permission_missing', origin: mock.origin });
+  });
+});
+
+test('a halt ends a request under way', async () => {
+  const halt = new AbortController();
+  const { mock, get } = await rig({ halt: () => halt.signal });
+  mock.on('/', () => halt.abort(new SignetError('paused', 'Paused.')));
+  await expect(get()).rejects.toMatchObject({ code: 'paused' });
+});
+
+test('a failure while the device is offline says so', async () => {
+  const { get } = await rig({ fetch: () => Promise.reject(new TypeError('failed')), isOnline: () => false });
+  await expect(get('https://example.invalid/')).rejects.toMatchObject({ code: 'offline' });
+});

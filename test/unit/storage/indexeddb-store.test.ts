@@ -1,0 +1,97 @@
+import 'fake-indexeddb/auto';
+import { randomUUID } from 'node:crypto';
+import { deleteDB, openDB } from 'idb';
+import { afterEach, describe, expect, test, vi } from 'vitest';
+import { IndexedDbStore } from '../../../src/storage/indexeddb-store.ts';
+import { MemoryStore } from '../../../src/storage/memory-store.ts';
+import { MAX_UPTAKE_EVENTS, UptakeLog } from '../../../src/uptake/log.ts';
+
+const put = (key, value = key) => ({ op: 'put', table: 'copies', key, value });
+afterEach(() => vi.restoreAllMocks());
+
+describe.each([
+  ['IndexedDB', () => new IndexedDbStore(randomUUID())],
+  ['memory', () => new MemoryStore()],
+])('a store in %s', (_, open) => {
+  test('lists and clears by prefix, whatever follows it', async () => {
+    const store = open();
+    await store.write(['a \uffff\uffff', 'a b', 'a!', 'ab c'].map((key) => put(key)));
+    expect(await store.values('copies', 'a ')).toEqual(['a b', 'a \uffff\uffff']);
+    await store.write([{ op: 'clear', table: 'copies', prefix: 'a ' }]);
+    expect(await store.keys('copies', '')).toEqual(['a!', 'ab c']);
+  });
+
+  test('applies none of a batch when one write fails', async () => {
+    const store = open();
+    await expect(store.write([put('a'), put('b', () => {})])).rejects.toThrow();
+    expect(await store.keys('copies', '')).toEqual([]);
+  });
+});
+
+describe('when IndexedDB fails', () => {
+  test('a refused open is explained, and tried again on the next use', async () => {
+    const store = new IndexedDbStore(randomUUID());
+    vi.spyOn(indexedDB, 'open').mockImplementationOnce(() => {
+      throw new DOMException('Refused', 'SecurityError');
+    });
+    await expect(store.get('state', 'x')).rejects.toMatchObject({
+      code: 'storage_unavailable',
+      message: expect.stringContaining('never to remember history'),
+    });
+    expect(await store.keys('copies', '')).toEqual([]);
+  });
+
+  test('an open that hangs times out', async () => {
+    vi.spyOn(indexedDB, 'open').mockImplementationOnce(() => new IDBOpenDBRequest());
+    await expect(new IndexedDbStore(randomUUID(), 50).get('state', 'x')).rejects.toThrow(/did not open in time/);
+  });
+
+  test('a missing table is created, and the others keep their data', async () => {
+    const name = randomUUID();
+    const store = new IndexedDbStore(name);
+    await store.write([put('a')]);
+    (await openDB(name, 7, { upgrade: (database) => database.deleteObjectStore('uptake') })).close();
+    expect([await store.keys('uptake', ''), await store.keys('copies', '')]).toEqual([[], ['a']]);
+  });
+
+  test("the connection makes way for another's delete, and opens again", async () => {
+    const name = randomUUID();
+    const store = new IndexedDbStore(name);
+    await store.write([put('a')]);
+    await deleteDB(name);
+    await store.write([put('b')]);
+    expect(await store.keys('copies', '')).toEqual(['b']);
+  });
+
+  test('a quota error has its own code, and the old value stays', async () => {
+    const store = new IndexedDbStore(randomUUID());
+    await store.write([put('a', 'old')]);
+    vi.spyOn(IDBObjectStore.prototype, 'put').mockImplementationOnce(() => {
+      throw new DOMException('Full', 'QuotaExceededError');
+    });
+    await expect(store.write([{ op: 'delete', table: 'copies', key: 'a' }, put('a', 'new')])).rejects.toMatchObject({
+      code: 'storage_quota',
+    });
+    expect(await store.get('copies', 'a')).toBe('old');
+  });
+
+  test('the database of a newer version is left alone', async () => {
+    const name = randomUUID();
+    await new IndexedDbStore(name).write([{ op: 'put', table: 'state', key: 'schemaVersion', value: 99 }]);
+    await expect(new IndexedDbStore(name).get('copies', 'a')).rejects.toThrow(/newer Signet/);
+  });
+});
+
+test('the uptake log keeps the newest events, in order, and no more rows than it needs', async () => {
+  const store = new MemoryStore();
+  const log = new UptakeLog(store);
+  await Promise.all(
+    Array.from({ length: 30 }, (_, batch) =>
+      log.append(Array.from({ length: 100 }, (_, i) => ({ atMs: batch * 100 + i }))),
+    ),
+  );
+  expect((await log.list()).map(({ atMs }) => atMs)).toEqual(
+    Array.from({ length: MAX_UPTAKE_EVENTS }, (_, i) => 1000 + i),
+  );
+  expect(await store.keys('uptake', '')).toHaveLength(20);
+});
