@@ -1,0 +1,75 @@
+import * as v from 'valibot';
+import { isSecure, parseUrl } from '../common/urls.ts';
+
+type Field<T = string> = v.GenericSchema<string, T>;
+
+/** A pasted value. `tidy` returns it in its normal form, or throws the sentence that says what is wrong with it. */
+function pasted(tidy: (text: string) => string): Field {
+  return v.pipe(
+    v.string('expected text'),
+    v.rawTransform(({ dataset, addIssue, NEVER }) => {
+      try {
+        return tidy(dataset.value.replace(/[\u200b\ufeff]/g, '').trim());
+      } catch (error) {
+        addIssue({ message: (error as Error).message });
+        return NEVER;
+      }
+    }),
+  );
+}
+
+function serverAddress(text: string, scheme: 'http' | 'ws', allowOnion = false): URL {
+  const url = parseUrl(text);
+  if (!url?.host || !url.protocol.startsWith(scheme))
+    throw new Error(`expected an address that starts with ${scheme}s://`);
+  const isOnion = allowOnion && url.protocol === 'http:' && url.hostname.endsWith('.onion');
+  if (!isSecure(url, scheme) && !isOnion)
+    throw new Error(`expected ${scheme}s://, since plain ${scheme}:// is for loopback only`);
+  if (url.username || url.password) throw new Error('expected no user name or password in the address');
+  url.hash = '';
+  return url;
+}
+
+function base(url: URL): string {
+  if (url.search) throw new Error('expected an address without a "?" part');
+  return url.origin + url.pathname.replace(/\/+$/, '').replace(/\/V(\d+)$/, '/v$1');
+}
+
+/** Without a trailing slash. */
+export const baseUrl = pasted((text) => base(serverAddress(text, 'http')));
+export const collectorUrl = pasted((text) => base(serverAddress(text, 'http', true)));
+export const loginUrl = pasted((text) => serverAddress(text, 'http').href);
+export const socketUrl = pasted((text) => serverAddress(text, 'ws').href);
+
+export const rootHash = pasted((text) => {
+  // OpenSSL prints "sha256 Fingerprint=AB:CD:…".
+  const hex = text.replace(/^.*=/, '').replace(/[\s:]/g, '').toLowerCase();
+  if (/^[0-9a-f]{64}$/.test(hex)) return hex;
+  const found = /^[0-9a-f]*$/.test(hex) ? `${hex.length} digits` : 'other characters';
+  throw new Error(`expected the 64 hex digits of a SHA-256 hash, but found ${found}`);
+});
+
+export const signerName = pasted((text) => {
+  if (/^[\w-]+(\.[\w-]+)*$/.test(text)) return text.toLowerCase();
+  throw new Error('expected a DNS name, such as remote-settings.content-signature.mozilla.org');
+});
+
+/** UTC unless it names an offset. */
+export const isoTime = pasted((text) => {
+  const match = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?) ?(Z|[+-]\d\d:?\d\d)?)?$/i.exec(text);
+  const [, day = '', time = '00:00', zone = 'Z'] = match ?? [];
+  const atMs = Date.parse(`${day}T${time}${zone.toUpperCase()}`);
+  // Date.parse rolls 30 February over into March.
+  if (match && !Number.isNaN(atMs) && new Date(day).toISOString().startsWith(day)) return new Date(atMs).toISOString();
+  throw new Error('expected a date such as 2026-12-01 or 2026-12-01T00:00:00Z');
+});
+
+export const MIN_INTERVAL_MINUTES = 1;
+export const MAX_INTERVAL_MINUTES = 7 * 24 * 60;
+const INTERVAL_RULE = `expected ${MIN_INTERVAL_MINUTES} to ${MAX_INTERVAL_MINUTES} minutes`;
+
+export const intervalMinutes = v.pipe(
+  v.number(INTERVAL_RULE),
+  v.minValue(MIN_INTERVAL_MINUTES, INTERVAL_RULE),
+  v.maxValue(MAX_INTERVAL_MINUTES, INTERVAL_RULE),
+);

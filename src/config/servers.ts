@@ -1,0 +1,44 @@
+import { publishedTwin } from '../settings/collection-name.ts';
+import { defaultSignerName, ENVIRONMENTS } from '../settings/environments.ts';
+import type { SettingsServer, Trust } from '../settings/server.ts';
+import type { Config } from './config.ts';
+
+type Settings = Config['settings'];
+
+export function isVerificationOff({ environment, custom }: Settings): boolean {
+  return environment === 'custom' && custom.verify === false;
+}
+
+function trustFor(settings: Settings, collection: string): Trust | null {
+  const { environment, custom } = settings;
+  if (environment !== 'custom')
+    return { rootHash: ENVIRONMENTS[environment].rootHash, signerName: defaultSignerName(collection) };
+  if (isVerificationOff(settings)) return null;
+  const own = custom.collections?.[collection] ?? custom.collections?.[publishedTwin(collection)];
+  const verifyAt = own?.verifyAt ?? custom.verifyAt;
+  return {
+    // Without a root of its own, a custom server is a mirror of production.
+    rootHash: own?.rootHash ?? custom.rootHash ?? ENVIRONMENTS.prod.rootHash,
+    signerName: own?.signerName ?? custom.signerName ?? defaultSignerName(collection),
+    ...(verifyAt && { verifyAtMs: Date.parse(verifyAt) }),
+  };
+}
+
+export function settingsServerOf(settings: Settings): SettingsServer {
+  const { environment, apiVersion, custom, preview, poll } = settings;
+  const url =
+    environment === 'custom' ? (custom.serverUrl as string) : `${ENVIRONMENTS[environment].apiOrigin}/${apiVersion}`;
+  return { url, preview, poll, trustFor: (collection) => trustFor(settings, collection) };
+}
+
+/** The hosts that syncing settings needs. */
+export function settingsOrigins(settings: Settings): string[] {
+  const cdnOrigins = settings.environment === 'custom' ? [] : ENVIRONMENTS[settings.environment].cdnOrigins;
+  return [new URL(settingsServerOf(settings).url).origin, ...cdnOrigins];
+}
+
+/** The origins of every HTTP server that the configuration names. */
+export function configuredOrigins({ settings, apps, reports }: Config): string[] {
+  const others = [apps.serverUrl, reports.collectorUrl].flatMap((url) => (url ? [new URL(url).origin] : []));
+  return [...new Set([...settingsOrigins(settings), ...others])];
+}

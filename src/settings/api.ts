@@ -1,0 +1,81 @@
+import * as v from 'valibot';
+import { MIB } from '../common/bytes.ts';
+import { httpStatusOf, SignetError } from '../common/errors.ts';
+import { parseAs } from '../common/json.ts';
+import { describeReply, type Http, jsonOf } from '../net/http.ts';
+import { anyArray, type Changeset, parseChangeset, timestampSchema } from './changeset.ts';
+import { isCollectionName, splitName } from './collection-name.ts';
+import { resolveServerLink } from './server.ts';
+
+export const MAX_CHANGESET_BYTES = 256 * MIB;
+const MAX_LISTING_BYTES = 8 * MIB;
+
+/** What the monitor says that a server holds. None of it is signed. */
+export interface Listing {
+  timestamp: number;
+  collections: Record<string, number>;
+}
+
+const monitorSchema = v.object({ changes: anyArray, timestamp: v.fallback(timestampSchema, 0) });
+const monitorEntrySchema = v.object({ bucket: v.string(), collection: v.string(), last_modified: timestampSchema });
+const rootSchema = v.object({
+  capabilities: v.object({ attachments: v.optional(v.object({ base_url: v.string() })) }),
+});
+
+function changesetUrl(serverUrl: string, collection: string, expected: number): string {
+  const { bucket, id } = splitName(collection);
+  return `${serverUrl}/buckets/${bucket}/collections/${id}/changeset?_expected=${expected}`;
+}
+
+/**
+ * Polls for changes; null for a 204. It never sends `_since`. The whole list is a few kilobytes, every client shares
+ * its cache key, and no unsigned timestamp is carried from one poll into the next, where it could hide later changes.
+ */
+export async function fetchListing(http: Http, serverUrl: string, expected: number): Promise<Listing | null> {
+  const url = changesetUrl(serverUrl, 'monitor/changes', expected);
+  const response = await http({ url, maxBytes: MAX_LISTING_BYTES });
+  if (response.status === 204) return null;
+  const { changes, timestamp } = parseAs(monitorSchema, jsonOf(response), 'bad_content', describeReply(response));
+  const collections: Record<string, number> = {};
+  for (const entry of changes) {
+    // A broken entry costs only its own collection, which is then fetched as an unlisted one.
+    if (!v.is(monitorEntrySchema, entry)) continue;
+    const collection = `${entry.bucket}/${entry.collection}`;
+    if (isCollectionName(collection)) collections[collection] = entry.last_modified;
+  }
+  return { timestamp, collections };
+}
+
+export interface FetchedChangeset extends Changeset {
+  /** The changes apply on top of `since`. Otherwise they are the whole collection. */
+  isDelta: boolean;
+}
+
+/** `expected` is 0 for cached fetching, which asks for the whole collection so that it is never below `_since`. */
+export async function fetchChangeset(
+  http: Http,
+  serverUrl: string,
+  collection: string,
+  expected: number,
+  since?: number,
+): Promise<FetchedChangeset> {
+  const url =
+    since === undefined || expected === 0
+      ? changesetUrl(serverUrl, collection, expected)
+      : `${changesetUrl(serverUrl, collection, Math.max(expected, since))}&_since=${since}`;
+  const response = await http({ url, maxBytes: MAX_CHANGESET_BYTES }).catch((error: unknown) => {
+    if (httpStatusOf(error) !== 404) throw error;
+    throw new SignetError('not_found', `${serverUrl} has no collection ${collection} (HTTP 404). Check its name.`);
+  });
+  // A server that cannot give the delta redirects to the whole collection, which has no tombstones.
+  const isDelta = [url, response.url].every((each) => new URL(each).searchParams.has('_since'));
+  return { ...parseChangeset(jsonOf(response), describeReply(response)), isDelta };
+}
+
+/** With its trailing slash. */
+export async function fetchAttachmentsBaseUrl(http: Http, serverUrl: string): Promise<string> {
+  const response = await http({ url: `${serverUrl}/`, maxBytes: MIB });
+  const { attachments } = parseAs(rootSchema, jsonOf(response), 'bad_content', describeReply(response)).capabilities;
+  if (!attachments) throw new SignetError('not_found', `${serverUrl} does not say where its attachments are.`);
+  return resolveServerLink(serverUrl, attachments.base_url).replace(/\/?$/, '/');
+}

@@ -1,0 +1,166 @@
+import { mapBounded, Shared } from '../../common/async.ts';
+import type { Bytes } from '../../common/bytes.ts';
+import { type ErrorInfo, hasCode, httpStatusOf, quote, SignetError, toErrorInfo } from '../../common/errors.ts';
+import { SECOND_MS } from '../../common/time.ts';
+import type { Http } from '../../net/http.ts';
+import type { Context } from '../context.ts';
+import type { LocalCopy } from '../local-copies.ts';
+import { findRecord, readRecords } from '../signed-content.ts';
+import { type Attachment, attachmentOf, isContentOf } from './attachment.ts';
+import { type CheckedFile, hasBundle, readBundle } from './bundle.ts';
+import { cacheKey, isCurrentKey } from './cache.ts';
+import { download } from './download.ts';
+
+const PARALLEL_DOWNLOADS = 6;
+/** Below this share of a collection's files, single downloads move less than its whole bundle. */
+const MIN_SHARE_FOR_BUNDLE = 0.1;
+/** After this many failures in a row of the server itself, the remaining files would only fail too. */
+const MAX_SERVER_FAILURES = 6;
+const HOLD_MS = 5 * SECOND_MS;
+
+export interface CacheOutcome {
+  /** Of the collection's attachments, how many are in the cache now. */
+  cached: number;
+  total: number;
+  /** The first failure, when some are not. */
+  error?: ErrorInfo;
+}
+
+/** The files of verified records. Nothing is stored or returned before its size and hash match its record's. */
+export class Attachments {
+  readonly #context: Context;
+  readonly #loads = new Shared<Bytes>();
+  readonly #fills = new Shared<CacheOutcome>();
+  /** The last file read, so that reading it in slices costs one read and one hash. */
+  #held: { hash: string; bytes: Bytes; timer: ReturnType<typeof setTimeout> } | undefined;
+
+  constructor(context: Context) {
+    this.#context = context;
+  }
+
+  async get(
+    collection: string,
+    copy: LocalCopy,
+    id: string,
+    { hold = false } = {},
+  ): Promise<Attachment & { bytes: Bytes }> {
+    const record = findRecord(copy, id);
+    const attachment = attachmentOf(record);
+    if (!attachment) {
+      const problem = record ? `Record ${quote(id)} has no attachment` : `There is no record ${quote(id)}`;
+      throw new SignetError('not_found', `${problem} in ${collection}.`);
+    }
+    const held = this.#held?.hash === attachment.hash ? this.#held.bytes : undefined;
+    const bytes = held ?? (await this.#load(collection, copy, attachment, this.#context.gate.begin()));
+    this.release();
+    if (hold) this.#held = { hash: attachment.hash, bytes, timer: setTimeout(() => this.release(), HOLD_MS) };
+    return { ...attachment, bytes };
+  }
+
+  release(): void {
+    clearTimeout(this.#held?.timer);
+    this.#held = undefined;
+  }
+
+  async list(collection: string, copy: LocalCopy): Promise<(Attachment & { isCached: boolean })[]> {
+    const keys = new Set(await this.#context.copies.attachments(collection).keys());
+    return readRecords(copy).flatMap((record) => {
+      const attachment = attachmentOf(record);
+      return attachment ? [{ ...attachment, isCached: keys.has(cacheKey(attachment)) }] : [];
+    });
+  }
+
+  cacheAll(collection: string, copy: LocalCopy): Promise<CacheOutcome> {
+    return this.#fills.run(`${collection} ${copy.timestamp}`, () => this.#fill(collection, copy));
+  }
+
+  #load(collection: string, copy: LocalCopy, attachment: Attachment, http: Http): Promise<Bytes> {
+    const context = this.#context;
+    return this.#loads.run(`${collection} ${cacheKey(attachment)}`, async () => {
+      const cached = await context.copies
+        .attachments(collection)
+        .get(cacheKey(attachment))
+        .catch(() => undefined);
+      if (cached && (await isContentOf(attachment, cached))) return cached;
+      const packaged = await context.dumps?.attachment(collection, attachment.id);
+      const bytes =
+        packaged && (await isContentOf(attachment, packaged))
+          ? packaged
+          : await this.#download(collection, attachment, http);
+      // The caller gets its file even when there is no room to keep it.
+      await this.#keep(collection, copy, [[attachment, bytes]]).catch(() => {});
+      return bytes;
+    });
+  }
+
+  async #download(collection: string, attachment: Attachment, http: Http): Promise<Bytes> {
+    const { now, uptake } = this.#context;
+    const startedAtMs = now();
+    try {
+      return await download(this.#context, http, collection, attachment);
+    } catch (error) {
+      const event = { source: collection, trigger: 'manual', duration: now() - startedAtMs, atMs: now() } as const;
+      await uptake.append([{ ...event, status: 'download_error', errorName: toErrorInfo(error).code }]).catch(() => {});
+      throw error;
+    }
+  }
+
+  /** A sync or a clear may have come between the download's start and now, and what it outdated is not stored. */
+  #keep(collection: string, copy: LocalCopy, files: CheckedFile[]): Promise<void> {
+    const { copies, turns } = this.#context;
+    const cache = copies.attachments(collection);
+    return turns.take(collection, async () => {
+      const isSame = (await copies.summary(collection))?.timestamp === copy.timestamp;
+      const latest = isSame ? copy : await copies.load(collection);
+      const current = files.filter(([file]) => isSame || (latest && isCurrentKey(cacheKey(file), latest)));
+      await copies.writeMakingRoom(
+        current.map(([attachment, bytes]) => cache.put(cacheKey(attachment), bytes)),
+        collection,
+      );
+    });
+  }
+
+  async #fill(collection: string, copy: LocalCopy): Promise<CacheOutcome> {
+    const context = this.#context;
+    const http = context.gate.begin();
+    const all = await this.list(collection, copy);
+    const lacking = new Set<Attachment>(all.filter(({ isCached }) => !isCached));
+    const advance = (attachments: Attachment[]): void => {
+      for (const attachment of attachments) lacking.delete(attachment);
+      context.onProgress({ kind: 'cache', collection, done: all.length - lacking.size, total: all.length });
+    };
+    advance([]);
+
+    let firstError: unknown;
+    let serverFailures = 0;
+    if (hasBundle(copy) && lacking.size > 0 && lacking.size >= all.length * MIN_SHARE_FOR_BUNDLE) {
+      await readBundle(context, http, collection, { copy, all, lacking: [...lacking] }, async (files) => {
+        await this.#keep(collection, copy, files);
+        advance(files.map(([attachment]) => attachment));
+      }).catch((error: unknown) => {
+        // Single downloads make up for any fault of the bundle, but not for a full disk.
+        if (hasCode(error, 'storage_quota')) [firstError, serverFailures] = [error, MAX_SERVER_FAILURES];
+      });
+    }
+    await mapBounded([...lacking], PARALLEL_DOWNLOADS, async (attachment) => {
+      if (serverFailures >= MAX_SERVER_FAILURES) return;
+      try {
+        await this.#load(collection, copy, attachment, http);
+        serverFailures = 0;
+        advance([attachment]);
+      } catch (error) {
+        firstError ??= error;
+        if (!hasCode(error, 'attachment_mismatch', 'too_large') && httpStatusOf(error) !== 404) serverFailures++;
+      }
+    });
+
+    const keys = new Set(await context.copies.attachments(collection).keys());
+    const cached = all.filter((attachment) => keys.has(cacheKey(attachment))).length;
+    if (cached === all.length) return { cached, total: all.length };
+    firstError ??= new SignetError(
+      'storage_quota',
+      'Some files were not kept: the disk is full, or their records changed.',
+    );
+    return { cached, total: all.length, error: toErrorInfo(firstError) };
+  }
+}

@@ -1,0 +1,26 @@
+import { DAY_MS } from '../../common/time.ts';
+import type { Http } from '../../net/http.ts';
+import { Slot } from '../../storage/store.ts';
+import { fetchAttachmentsBaseUrl } from '../api.ts';
+import type { Context } from '../context.ts';
+
+/** Where the server keeps its attachments. The answer is kept for a day, and for longer while the server is down. */
+export async function attachmentsBaseUrl(context: Context, http: Http, maxAgeMs = DAY_MS): Promise<string> {
+  const slot = new Slot<{ url: string; fetchedAtMs: number }>(
+    context.store,
+    `attachmentsBaseUrl ${context.server.url}`,
+  );
+  // Taking turns makes parallel downloads ask once.
+  return context.turns.take('attachments base URL', async () => {
+    const cached = await slot.get();
+    if (cached && Math.abs(context.now() - cached.fetchedAtMs) < maxAgeMs) return cached.url;
+    try {
+      const url = await fetchAttachmentsBaseUrl(http, context.server.url);
+      await slot.set({ url, fetchedAtMs: context.now() }).catch(() => {});
+      return url;
+    } catch (error) {
+      if (cached) return cached.url;
+      throw error;
+    }
+  });
+}

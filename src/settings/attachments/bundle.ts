@@ -1,0 +1,72 @@
+import { type Bytes, KIB, MIB } from '../../common/bytes.ts';
+import { isObject } from '../../common/json.ts';
+import type { Http } from '../../net/http.ts';
+import { splitName } from '../collection-name.ts';
+import type { Context } from '../context.ts';
+import type { LocalCopy } from '../local-copies.ts';
+import { type Attachment, isContentOf } from './attachment.ts';
+import { attachmentsBaseUrl } from './base-url.ts';
+import { MAX_ATTACHMENT_BYTES } from './download.ts';
+import { inflateEntry, readZipDirectory } from './zip.ts';
+
+/** Files are checked and stored in batches, so that hashing and writing overlap the inflating of the next. */
+const BATCH_FILES = 250;
+const BATCH_BYTES = 16 * MIB;
+
+export type CheckedFile = [attachment: Attachment, bytes: Bytes];
+
+export function hasBundle({ metadata }: LocalCopy): boolean {
+  return isObject(metadata.attachment) && metadata.attachment.bundle === true;
+}
+
+/** Twice what the files, their records and the zip's headers need, since a stale bundle may hold files that have gone. */
+function maxBundleBytes(copy: LocalCopy, all: Attachment[]): number {
+  const neededBytes = all.reduce((sum, { sizeBytes }) => sum + sizeBytes + KIB, copy.bytes.length);
+  return Math.min(2 * neededBytes + MIB, MAX_ATTACHMENT_BYTES);
+}
+
+async function checked(files: CheckedFile[]): Promise<CheckedFile[]> {
+  const matches = await Promise.all(files.map(([attachment, bytes]) => isContentOf(attachment, bytes)));
+  return files.filter((_, index) => matches[index]);
+}
+
+/**
+ * Hands `keep` those of `lacking` that the collection's bundle holds. The zip is unsigned, so each entry is checked
+ * against its verified record, and its `.meta.json` is never read.
+ */
+export async function readBundle(
+  context: Context,
+  http: Http,
+  collection: string,
+  { copy, all, lacking }: { copy: LocalCopy; all: Attachment[]; lacking: Attachment[] },
+  keep: (files: CheckedFile[]) => Promise<void>,
+): Promise<void> {
+  const { bucket, id } = splitName(collection);
+  const url = `${await attachmentsBaseUrl(context, http)}bundles/${bucket}--${id}.zip`;
+  const { body } = await http({ url, maxBytes: maxBundleBytes(copy, all) });
+  const lackingIds = new Set(lacking.map((attachment) => attachment.id));
+  const entries = readZipDirectory(body, (name) => lackingIds.has(name));
+
+  let batch: CheckedFile[] = [];
+  let batchBytes = 0;
+  let keeping: Promise<void> = Promise.resolve();
+  const flush = async (): Promise<void> => {
+    const files = checked(batch);
+    [batch, batchBytes] = [[], 0];
+    await keeping;
+    keeping = files.then(keep);
+  };
+  try {
+    for (const attachment of lacking) {
+      const entry = entries.get(attachment.id);
+      if (entry?.sizeBytes !== attachment.sizeBytes || entry.sizeBytes > MAX_ATTACHMENT_BYTES) continue;
+      // An entry that lies about its size throws, and the rest of such a zip is not worth inflating.
+      batch.push([attachment, inflateEntry(entry)]);
+      batchBytes += entry.sizeBytes;
+      if (batch.length >= BATCH_FILES || batchBytes >= BATCH_BYTES) await flush();
+    }
+  } finally {
+    await flush();
+    await keeping;
+  }
+}

@@ -1,0 +1,70 @@
+import { sleep } from '../../common/async.ts';
+import { type Bytes, describeSize, MIB } from '../../common/bytes.ts';
+import { hasCode, httpStatusOf, quote, SignetError } from '../../common/errors.ts';
+import { DAY_MS, MINUTE_MS, withJitter } from '../../common/time.ts';
+import type { Http } from '../../net/http.ts';
+import type { Context } from '../context.ts';
+import { type Attachment, isContentOf } from './attachment.ts';
+import { attachmentsBaseUrl } from './base-url.ts';
+
+export const MAX_ATTACHMENT_BYTES = 256 * MIB;
+const ATTEMPTS = 3;
+const RETRY_DELAY_MS = 150;
+
+function isWorthRetrying(error: unknown): boolean {
+  return hasCode(error, 'attachment_mismatch', 'network_error', 'timeout') || (httpStatusOf(error) ?? 0) >= 500;
+}
+
+async function fetchChecked(
+  http: Http,
+  url: string,
+  attachment: Attachment,
+  onProgress: (n: number) => void,
+): Promise<Bytes> {
+  const mismatch = (how: string): SignetError =>
+    new SignetError('attachment_mismatch', `The attachment of record ${quote(attachment.id)} was refused: ${how}.`);
+  const { body } = await http({ url, maxBytes: attachment.sizeBytes, onProgress }).catch((error: unknown) => {
+    throw hasCode(error, 'too_large')
+      ? mismatch(`it is larger than the signed size, ${attachment.sizeBytes} bytes`)
+      : error;
+  });
+  if (await isContentOf(attachment, body)) return body;
+  throw mismatch(
+    body.length === attachment.sizeBytes
+      ? `its SHA-256 hash is not the signed one, ${attachment.hash}`
+      : `its size is ${body.length} bytes, not the signed ${attachment.sizeBytes}`,
+  );
+}
+
+/** Downloads one file and checks it against its record, trying again where that can help. */
+export async function download(
+  context: Context,
+  http: Http,
+  collection: string,
+  attachment: Attachment,
+): Promise<Bytes> {
+  const { id, sizeBytes } = attachment;
+  if (sizeBytes > MAX_ATTACHMENT_BYTES) {
+    const limit = describeSize(MAX_ATTACHMENT_BYTES);
+    throw new SignetError('too_large', `The attachment of record ${quote(id)} is larger than the ${limit} allowed.`);
+  }
+  const onProgress = (receivedBytes: number): void =>
+    context.onProgress({ kind: 'attachment', collection, id, receivedBytes, sizeBytes });
+
+  let failed: { url: string | undefined; error: unknown } | undefined;
+  for (let attempt = 1; attempt <= ATTEMPTS; attempt++) {
+    let url: string | undefined;
+    try {
+      // The files may have moved, so after a failure an older answer about their place is not good enough.
+      const baseUrl = await attachmentsBaseUrl(context, http, failed ? MINUTE_MS : DAY_MS);
+      url = baseUrl + attachment.location.replace(/^\//, '');
+      if (failed && failed.url === url && !isWorthRetrying(failed.error)) break;
+      return await fetchChecked(http, url, attachment, onProgress);
+    } catch (error) {
+      failed = { url, error };
+      if (!isWorthRetrying(error) && !hasCode(error, 'http_error')) break;
+      if (attempt < ATTEMPTS && isWorthRetrying(error)) await sleep(withJitter(RETRY_DELAY_MS * attempt));
+    }
+  }
+  throw failed?.error;
+}

@@ -1,0 +1,28 @@
+import type { Context } from './context.ts';
+import type { LocalCopy } from './local-copies.ts';
+import { failuresOf } from './signatures/report.ts';
+import { isConsistent } from './signed-content.ts';
+
+/**
+ * - `sound`: nothing to do.
+ * - `needs_signature`: good data without a current signature. Re-signing does not change a collection's timestamp, so
+ *   the signature of a quiet collection expires in the store, and that is not tampering.
+ * - `corrupt`: not what was signed.
+ */
+export type Condition = 'sound' | 'needs_signature' | 'corrupt';
+
+/** Checks a stored copy again, without the network. */
+export async function checkCopy(context: Context, collection: string, copy: LocalCopy): Promise<Condition> {
+  try {
+    if (!isConsistent(copy, copy.timestamp)) return 'corrupt';
+    const trust = context.server.trustFor(collection);
+    if (!trust) return 'sound';
+    if (!copy.proof) return copy.provenance === 'packaged' ? 'needs_signature' : 'corrupt';
+    const failures = failuresOf(await context.verifier.inspect(copy.bytes, copy.proof, trust));
+    if (failures.length === 0) return 'sound';
+    return failures.every(({ step }) => step === 'dates') ? 'needs_signature' : 'corrupt';
+  } catch {
+    // The stored value does not even have the shape of a copy.
+    return 'corrupt';
+  }
+}

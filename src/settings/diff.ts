@@ -1,0 +1,52 @@
+import { equalBytes } from '../common/bytes.ts';
+import { canonicalJson } from './canonical-json.ts';
+import type { SettingsRecord } from './changeset.ts';
+import { indexOfId, readRecords, recordBytes, type SignedContent } from './signed-content.ts';
+
+/** One record's place in the old and in the new content; -1 where it is absent. */
+export type Difference = [oldIndex: number, newIndex: number];
+
+export interface RecordChanges {
+  created: SettingsRecord[];
+  updated: { old: SettingsRecord; new: SettingsRecord }[];
+  deleted: SettingsRecord[];
+}
+
+/** Finds what differs by comparing canonical bytes. After a delta, only `touchedIds` can. */
+export function findDifferences(before: SignedContent, after: SignedContent, touchedIds?: string[]): Difference[] {
+  const differences: Difference[] = [];
+  for (const id of touchedIds ?? [...new Set([...before.ids, ...after.ids])].sort()) {
+    const [oldIndex, newIndex] = [indexOfId(before, id), indexOfId(after, id)];
+    const isSame =
+      oldIndex < 0 || newIndex < 0
+        ? oldIndex === newIndex
+        : equalBytes(recordBytes(before, oldIndex), recordBytes(after, newIndex));
+    if (!isSame) differences.push([oldIndex, newIndex]);
+  }
+  return differences;
+}
+
+function recordAt(content: SignedContent, index: number): SettingsRecord | undefined {
+  return index < 0 ? undefined : readRecords(content, index, index + 1)[0];
+}
+
+/** Leaves out records that differ in `last_modified` alone. */
+export function withoutRestamps(before: SignedContent, after: SignedContent, differences: Difference[]): Difference[] {
+  const unstamped = (content: SignedContent, index: number): string =>
+    canonicalJson({ ...recordAt(content, index), last_modified: 0 });
+  return differences.filter(([oldIndex, newIndex]) => unstamped(before, oldIndex) !== unstamped(after, newIndex));
+}
+
+export function readChanges(before: SignedContent, after: SignedContent, differences: Difference[]): RecordChanges {
+  const changes: RecordChanges = { created: [], updated: [], deleted: [] };
+  for (const [oldIndex, newIndex] of differences) {
+    addChange(changes, recordAt(before, oldIndex), recordAt(after, newIndex));
+  }
+  return changes;
+}
+
+export function addChange(changes: RecordChanges, old?: SettingsRecord, current?: SettingsRecord): void {
+  if (old && current) changes.updated.push({ old, new: current });
+  else if (current) changes.created.push(current);
+  else if (old) changes.deleted.push(old);
+}

@@ -1,0 +1,104 @@
+import grammar, { type GrammarElement } from 'mozjexl/lib/grammar.js';
+import Lexer from 'mozjexl/lib/Lexer.js';
+import Parser, { type Ast } from 'mozjexl/lib/parser/Parser.js';
+import { messageOf, SignetError } from '../../common/errors.ts';
+import type { JsonObject } from '../../common/json.ts';
+import { intersect, ownProperty, TRANSFORMS } from './transforms.ts';
+
+export const MAX_EXPRESSION_LENGTH = 8192;
+export const MAX_EXPRESSION_DEPTH = 100;
+/** Filters nest, so a short expression can ask for exponential work. */
+const MAX_STEPS = 20_000;
+/** A transform may hash, which costs far more than a step of the tree. */
+const TRANSFORM_STEPS = 20;
+
+const GRAMMAR: Record<string, GrammarElement> = {
+  ...grammar.elements,
+  intersect: { type: 'binaryOp', precedence: 40, eval: intersect },
+};
+const lexer = new Lexer(GRAMMAR);
+
+/**
+ * Walks mozjexl's tree as mozjexl would, with both sides of `&&` and `||` evaluated. Its own evaluator is not used,
+ * since that follows prototypes and has no bound on its work.
+ */
+class Evaluation {
+  readonly #context: JsonObject;
+  #steps = 0;
+
+  constructor(context: JsonObject) {
+    this.#context = context;
+  }
+
+  /** `item` is what `.name` reads inside a filter's brackets. */
+  async evaluate(node: Ast, item: unknown, depth: number): Promise<unknown> {
+    if (depth > MAX_EXPRESSION_DEPTH) throw new Error(`it nests deeper than ${MAX_EXPRESSION_DEPTH} levels`);
+    this.#steps += node.type === 'Transform' ? TRANSFORM_STEPS : 1;
+    if (this.#steps > MAX_STEPS) throw new Error(`it takes more than ${MAX_STEPS} steps`);
+    const of = (child: Ast, childItem = item): Promise<unknown> => this.evaluate(child, childItem, depth + 1);
+    const ofEach = async (children: Ast[]): Promise<unknown[]> => {
+      const values = [];
+      for (const child of children) values.push(await of(child));
+      return values;
+    };
+
+    switch (node.type) {
+      case 'Literal':
+        return node.value;
+      case 'ArrayLiteral':
+        return ofEach(node.value);
+      case 'ObjectLiteral': {
+        const values = await ofEach(Object.values(node.value));
+        return Object.fromEntries(Object.keys(node.value).map((key, index) => [key, values[index]]));
+      }
+      case 'Identifier': {
+        if (!node.from) return ownProperty(node.relative ? item : this.#context, node.value);
+        const subject = await of(node.from);
+        return subject === undefined
+          ? undefined
+          : ownProperty(Array.isArray(subject) ? subject[0] : subject, node.value);
+      }
+      case 'UnaryExpression':
+        return GRAMMAR[node.operator]?.eval?.(await of(node.right));
+      case 'BinaryExpression':
+        return GRAMMAR[node.operator]?.eval?.(await of(node.left), await of(node.right));
+      case 'ConditionalExpression': {
+        const test = await of(node.test);
+        if (!test) return of(node.alternate);
+        return node.consequent ? of(node.consequent) : test;
+      }
+      case 'Transform': {
+        if (!Object.hasOwn(TRANSFORMS, node.name)) throw new Error(`Signet has no transform "${node.name}"`);
+        return TRANSFORMS[node.name]?.(await of(node.subject), ...(await ofEach(node.args ?? [])));
+      }
+      case 'FilterExpression': {
+        const subject = await of(node.subject);
+        if (!node.relative) {
+          const key = await of(node.expr);
+          if (typeof key === 'boolean') return key ? subject : undefined;
+          return subject === undefined ? undefined : ownProperty(subject, key);
+        }
+        if (subject === undefined) return undefined;
+        const kept = [];
+        for (const each of Array.isArray(subject) ? subject : [subject]) {
+          if (await of(node.expr, each || this.#context)) kept.push(each);
+        }
+        return kept;
+      }
+    }
+  }
+}
+
+export async function evaluateJexl(expression: string, context: JsonObject): Promise<unknown> {
+  try {
+    if (expression.length > MAX_EXPRESSION_LENGTH)
+      throw new Error(`it is longer than ${MAX_EXPRESSION_LENGTH} characters`);
+    const parser = new Parser(GRAMMAR);
+    parser.addTokens(lexer.tokenize(expression.replace(/[\t\n\r]/g, ' ')));
+    const tree = parser.complete();
+    if (!tree) throw new Error('it is blank');
+    return await new Evaluation(context).evaluate(tree, context, 1);
+  } catch (error) {
+    throw new SignetError('bad_filter', `The filter expression failed: ${messageOf(error).slice(0, 200)}.`);
+  }
+}

@@ -1,0 +1,73 @@
+import { sleep } from '../../common/async.ts';
+import { messageOf } from '../../common/errors.ts';
+import type { JsonObject } from '../../common/json.ts';
+import type { SettingsRecord } from '../changeset.ts';
+import { addChange, type RecordChanges } from '../diff.ts';
+import { evaluateJexl } from './evaluate.ts';
+
+/** Evaluation is all microtasks, so without a pause many slow expressions would starve the worker. */
+const PAUSE_EVERY_MS = 30;
+
+export interface HiddenRecord {
+  id: string;
+  expression: string;
+  /** Why the expression failed. Absent when it was simply false. */
+  error?: string;
+}
+
+type Verdict = Omit<HiddenRecord, 'id'> | 'shown';
+
+/** Applies `filter_expression` for one `env`. Real collections repeat a few expressions, so each is evaluated once. */
+export class RecordFilter {
+  readonly #env: JsonObject;
+  readonly #verdicts = new Map<unknown, Verdict>();
+  #pausedAtMs = performance.now();
+
+  constructor(env: JsonObject) {
+    this.#env = env;
+  }
+
+  async #judge(expression: unknown): Promise<Verdict> {
+    if (performance.now() - this.#pausedAtMs > PAUSE_EVERY_MS) {
+      await sleep(0);
+      this.#pausedAtMs = performance.now();
+    }
+    if (typeof expression !== 'string') {
+      return { expression: JSON.stringify(expression), error: 'The filter expression is not text.' };
+    }
+    try {
+      return (await evaluateJexl(expression, { env: this.#env })) ? 'shown' : { expression };
+    } catch (error) {
+      return { expression, error: messageOf(error) };
+    }
+  }
+
+  async split(records: SettingsRecord[]): Promise<{ shown: SettingsRecord[]; hidden: HiddenRecord[] }> {
+    const shown: SettingsRecord[] = [];
+    const hidden: HiddenRecord[] = [];
+    for (const record of records) {
+      const expression = record.filter_expression;
+      let verdict = expression ? this.#verdicts.get(expression) : 'shown';
+      if (!verdict) {
+        verdict = await this.#judge(expression);
+        this.#verdicts.set(expression, verdict);
+      }
+      if (verdict === 'shown') shown.push(record);
+      else hidden.push({ id: record.id, ...verdict });
+    }
+    return { shown, hidden };
+  }
+
+  /** The changes as a filtered reader sees them: a record that its update hides is deleted, and the reverse. */
+  async changes({ created, updated, deleted }: RecordChanges): Promise<RecordChanges> {
+    const visible: RecordChanges = {
+      created: (await this.split(created)).shown,
+      updated: [],
+      deleted: (await this.split(deleted)).shown,
+    };
+    for (const pair of updated) {
+      addChange(visible, (await this.split([pair.old])).shown[0], (await this.split([pair.new])).shown[0]);
+    }
+    return visible;
+  }
+}

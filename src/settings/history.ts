@@ -1,0 +1,43 @@
+import { KIB } from '../common/bytes.ts';
+import { numberKey, type Table, type Write } from '../storage/store.ts';
+import { type Difference, type RecordChanges, readChanges } from './diff.ts';
+import { recordBytes, type SignedContent } from './signed-content.ts';
+
+export const MAX_HISTORY_ENTRIES = 20;
+const MAX_ENTRY_BYTES = 512 * KIB;
+
+/** What changed between two timestamps of a collection. */
+export interface HistoryEntry extends RecordChanges {
+  atMs: number;
+  fromTimestamp: number;
+  timestamp: number;
+  /** Of all changes, also where the lists were cut to fit. */
+  counts: Record<keyof RecordChanges, number>;
+}
+
+type Version = SignedContent & { timestamp: number };
+
+export function toHistoryEntry(before: Version, after: Version, differences: Difference[], atMs: number): HistoryEntry {
+  const counts = { created: 0, updated: 0, deleted: 0 };
+  const kept: Difference[] = [];
+  let roomBytes = MAX_ENTRY_BYTES;
+  for (const [oldIndex, newIndex] of differences) {
+    counts[oldIndex < 0 ? 'created' : newIndex < 0 ? 'deleted' : 'updated']++;
+    const sizeBytes =
+      (oldIndex < 0 ? 0 : recordBytes(before, oldIndex).length) +
+      (newIndex < 0 ? 0 : recordBytes(after, newIndex).length);
+    if (sizeBytes > roomBytes) continue;
+    roomBytes -= sizeBytes;
+    kept.push([oldIndex, newIndex]);
+  }
+  const timestamps = { fromTimestamp: before.timestamp, timestamp: after.timestamp };
+  return { atMs, ...timestamps, counts, ...readChanges(before, after, kept) };
+}
+
+export async function historyWrites(history: Table<HistoryEntry>, entry: HistoryEntry): Promise<Write[]> {
+  const keys = await history.keys();
+  return [
+    ...keys.slice(0, 1 - MAX_HISTORY_ENTRIES).map((key) => history.delete(key)),
+    history.put(numberKey(Number(keys.at(-1) ?? 0) + 1), entry),
+  ];
+}

@@ -1,0 +1,72 @@
+import { hasCode, toErrorInfo } from '../common/errors.ts';
+import { statusOf } from '../uptake/status.ts';
+import { commitCopy, isBelievable } from './accept.ts';
+import type { Context } from './context.ts';
+import type { Dump } from './dumps.ts';
+import type { LocalCopy } from './local-copies.ts';
+import { signatureEntries } from './signatures/entries.ts';
+import { expiryOf, failuresOf, VerificationError } from './signatures/report.ts';
+import { applyChanges } from './signed-content.ts';
+
+export interface ImportedDump {
+  copy: LocalCopy;
+  /** It carries a signature that is still current. */
+  isSound: boolean;
+}
+
+/** A build outlives its dumps' certificates, so their dates are not held against them. All other checks are. */
+async function toCopy(context: Context, collection: string, dump: Dump): Promise<ImportedDump> {
+  const { timestamp, metadata } = dump;
+  const content = { ...applyChanges(dump.changes, timestamp), timestamp, metadata };
+  const trust = context.server.trustFor(collection);
+  const entry = signatureEntries(metadata).find(({ x5u }) => dump.chains?.[x5u]);
+  if (!trust || !entry) {
+    return { copy: { ...content, provenance: 'packaged', proof: null, expiresAtMs: null }, isSound: false };
+  }
+  const proof = { x5u: entry.x5u, signature: entry.signature, chainPem: dump.chains?.[entry.x5u] ?? '' };
+  const report = await context.verifier.inspect(content.bytes, proof, trust);
+  const failures = failuresOf(report);
+  const fatal = failures.find(({ step }) => step !== 'dates');
+  if (fatal) throw new VerificationError(report, fatal);
+  const copy: LocalCopy = { ...content, provenance: 'verified', proof, expiresAtMs: expiryOf(report) };
+  return { copy, isSound: failures.length === 0 };
+}
+
+/** Whether the build carries something newer than a copy with this timestamp, or than none. */
+export async function hasNewerDump(context: Context, collection: string, localTimestamp?: number): Promise<boolean> {
+  const timestamp = await context.dumps?.timestampOf(collection).catch(() => undefined);
+  return timestamp !== undefined && supersedes(timestamp, localTimestamp, context.now());
+}
+
+function supersedes(timestamp: number, localTimestamp: number | undefined, nowMs: number): boolean {
+  if (localTimestamp === undefined) return true;
+  return timestamp > localTimestamp && isBelievable({ timestamp, provenance: 'packaged' }, nowMs);
+}
+
+/** Replaces `local` with the packaged dump if that is newer. The caller holds the collection's write turn. */
+export async function importNewerDump(
+  context: Context,
+  collection: string,
+  local: LocalCopy | null,
+): Promise<ImportedDump | null> {
+  if (!(await hasNewerDump(context, collection, local?.timestamp))) return null;
+  try {
+    const dump = await context.dumps?.load(collection);
+    if (!dump) context.dumps?.passOver(collection);
+    if (!dump || !supersedes(dump.timestamp, local?.timestamp, context.now())) return null;
+    const imported = await toCopy(context, collection, dump);
+    await commitCopy(context, collection, imported.copy, local);
+    return imported;
+  } catch (error) {
+    // A bad dump is logged and passed over: the stored copy and the network still work.
+    if (!hasCode(error, 'storage_quota', 'storage_unavailable')) context.dumps?.passOver(collection);
+    const { code } = toErrorInfo(error);
+    const status = error instanceof VerificationError ? 'sign_error' : statusOf(code);
+    await context.uptake
+      .append([
+        { source: collection, status, trigger: 'startup', duration: 0, errorName: `dump_${code}`, atMs: context.now() },
+      ])
+      .catch(() => {});
+    return null;
+  }
+}

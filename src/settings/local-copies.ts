@@ -1,0 +1,150 @@
+import type { Bytes } from '../common/bytes.ts';
+import { type ErrorInfo, hasCode } from '../common/errors.ts';
+import type { JsonObject } from '../common/json.ts';
+import type { Now } from '../common/time.ts';
+import { Slot, type Store, Table, type Write } from '../storage/store.ts';
+import type { UptakeStatus } from '../uptake/status.ts';
+import type { Listing } from './api.ts';
+import type { HistoryEntry } from './history.ts';
+import type { SettingsServer } from './server.ts';
+import type { SignatureReport } from './signatures/report.ts';
+import type { Proof } from './signatures/verifier.ts';
+import type { SignedContent } from './signed-content.ts';
+
+/** Why a copy may be read: its signature verified, it came with the build, or verification is off. */
+export type Provenance = 'verified' | 'packaged' | 'unverified';
+
+export interface LocalCopy extends SignedContent {
+  timestamp: number;
+  metadata: JsonObject;
+  provenance: Provenance;
+  /** Present exactly when `provenance` is `verified`. */
+  proof: Proof | null;
+  expiresAtMs: number | null;
+}
+
+/** A copy without its bulk, for lists. */
+export interface CopySummary extends Pick<LocalCopy, 'timestamp' | 'provenance' | 'expiresAtMs'> {
+  collection: string;
+  recordCount: number;
+  sizeBytes: number;
+}
+
+/** How a collection's last sync ended. */
+export interface LastCheck {
+  collection: string;
+  atMs: number;
+  status: UptakeStatus;
+  error?: ErrorInfo;
+  /** The checks of a signature that was refused. */
+  refused?: SignatureReport;
+}
+
+/** The trust that a value was accepted under. */
+type Under<T> = T & { trustKey: string };
+
+/**
+ * Everything stored about one server's collections, which go by their names on the server here.
+ *
+ * A copy is visible only under the root and signer that it was accepted under. So turning verification on hides what
+ * was never verified, and correcting a mistyped root brings the old copies back.
+ */
+export class LocalCopies {
+  readonly #store: Store;
+  readonly #server: SettingsServer;
+  readonly #now: Now;
+  readonly #copies: Table<Under<LocalCopy>>;
+  readonly #summaries: Table<Under<CopySummary>>;
+  readonly checks: Table<LastCheck>;
+  readonly listing: Slot<Listing>;
+  /** When the disk was last found full. */
+  readonly pressure: Slot<number>;
+
+  constructor(store: Store, server: SettingsServer, now: Now) {
+    this.#store = store;
+    this.#server = server;
+    this.#now = now;
+    this.#copies = new Table<Under<LocalCopy>>(store, 'copies').within(server.url);
+    this.#summaries = new Table<Under<CopySummary>>(store, 'summaries').within(server.url);
+    this.checks = new Table<LastCheck>(store, 'checks').within(server.url);
+    this.listing = new Slot(store, `listing ${server.url}`);
+    this.pressure = new Slot(store, 'storagePressureAtMs');
+  }
+
+  history(collection: string): Table<HistoryEntry> {
+    return new Table<HistoryEntry>(this.#store, 'history').within(this.#server.url).within(collection);
+  }
+
+  attachments(collection: string): Table<Bytes> {
+    return new Table<Bytes>(this.#store, 'attachments').within(this.#server.url).within(collection);
+  }
+
+  #trustKey(collection: string): string {
+    const trust = this.#server.trustFor(collection);
+    return trust ? `${trust.rootHash} ${trust.signerName}` : 'none';
+  }
+
+  async load(collection: string): Promise<LocalCopy | null> {
+    const copy = await this.#copies.get(collection);
+    return copy?.trustKey === this.#trustKey(collection) ? copy : null;
+  }
+
+  async summary(collection: string): Promise<CopySummary | null> {
+    const summary = await this.#summaries.get(collection);
+    return summary?.trustKey === this.#trustKey(collection) ? summary : null;
+  }
+
+  async summaries(): Promise<CopySummary[]> {
+    return (await this.#summaries.values()).filter(
+      ({ collection, trustKey }) => trustKey === this.#trustKey(collection),
+    );
+  }
+
+  /** Replaces a copy, together with `alongside`, in one transaction. */
+  commit(collection: string, copy: LocalCopy, alongside: Write[]): Promise<void> {
+    const trustKey = this.#trustKey(collection);
+    const { timestamp, provenance, expiresAtMs } = copy;
+    const sizes = { recordCount: copy.ids.length, sizeBytes: copy.bytes.length };
+    return this.writeMakingRoom([
+      this.#copies.put(collection, { ...copy, trustKey }),
+      this.#summaries.put(collection, { collection, timestamp, provenance, expiresAtMs, ...sizes, trustKey }),
+      ...alongside,
+    ]);
+  }
+
+  /** On a full disk, drops cached attachments, which can be downloaded again, and tries once more. */
+  async writeMakingRoom(writes: Write[], spareCollection?: string): Promise<void> {
+    try {
+      await this.#store.write(writes);
+    } catch (error) {
+      if (!hasCode(error, 'storage_quota')) throw error;
+      const all = new Table<Bytes>(this.#store, 'attachments');
+      const spared = `${this.#server.url} ${spareCollection} `;
+      await this.#store.write(
+        (await all.keys()).filter((key) => !key.startsWith(spared)).map((key) => all.delete(key)),
+      );
+      await this.pressure.set(this.#now()).catch(() => {});
+      await this.#store.write(writes);
+    }
+  }
+
+  /** Drops the records alone. Attachments stay: they are served only against a verified record's hash. */
+  reset(collection: string): Promise<void> {
+    return this.#store.write([this.#copies.delete(collection), this.#summaries.delete(collection)]);
+  }
+
+  clear(collection: string): Promise<void> {
+    return this.#store.write([
+      this.#copies.delete(collection),
+      this.#summaries.delete(collection),
+      this.checks.delete(collection),
+      this.history(collection).clear(),
+      this.attachments(collection).clear(),
+    ]);
+  }
+
+  /** Every collection that something is stored for, under any trust. */
+  async names(): Promise<string[]> {
+    return [...new Set([...(await this.#summaries.keys()), ...(await this.checks.keys())])];
+  }
+}

@@ -1,0 +1,55 @@
+import { expandPatterns, isFollowed } from './collection-name.ts';
+import type { Context } from './context.ts';
+import type { CopySummary, LastCheck } from './local-copies.ts';
+import { nameOnServer, namesForUsers } from './sync-run.ts';
+
+export interface CollectionOverview {
+  collection: string;
+  isFollowed: boolean;
+  /** Null when the monitor does not list it. */
+  serverTimestamp: number | null;
+  local: Omit<CopySummary, 'collection'> | null;
+  lastCheck: Omit<LastCheck, 'collection' | 'refused'> | null;
+  /** Set when its certificates are judged at a fixed date, so that their expiry does not matter. */
+  verifyAtMs: number | null;
+}
+
+/** Every collection that is listed, stored or followed, and `including`, by name. It reads no records. */
+export async function overview(
+  context: Context,
+  patterns: readonly string[],
+  including?: string,
+): Promise<CollectionOverview[]> {
+  const { copies } = context;
+  const [listing, summaries, checks] = await Promise.all([
+    copies.listing.get(),
+    copies.summaries(),
+    copies.checks.values(),
+  ]);
+  const summaryOf = new Map(summaries.map((summary) => [summary.collection, summary]));
+  const checkOf = new Map(checks.map((check) => [check.collection, check]));
+  const known = namesForUsers(context, [...Object.keys(listing?.collections ?? {}), ...summaryOf.keys()]);
+
+  return [...new Set([...known, ...expandPatterns(patterns, []), ...(including ? [including] : [])])]
+    .sort()
+    .map((collection) => {
+      const name = nameOnServer(context, collection);
+      const [summary, check] = [summaryOf.get(name), checkOf.get(name)];
+      return {
+        collection,
+        isFollowed: isFollowed(collection, patterns),
+        serverTimestamp: listing?.collections[name] ?? null,
+        local: summary
+          ? {
+              timestamp: summary.timestamp,
+              provenance: summary.provenance,
+              expiresAtMs: summary.expiresAtMs,
+              recordCount: summary.recordCount,
+              sizeBytes: summary.sizeBytes,
+            }
+          : null,
+        lastCheck: check ? { atMs: check.atMs, status: check.status, error: check.error } : null,
+        verifyAtMs: context.server.trustFor(name)?.verifyAtMs ?? null,
+      };
+    });
+}

@@ -1,0 +1,156 @@
+import { type Bytes, fromBase64 } from '../../common/bytes.ts';
+import { messageOf, quote } from '../../common/errors.ts';
+import { isoSeconds } from '../../common/time.ts';
+import type { Trust } from '../server.ts';
+import type { Certificate } from './certificate.ts';
+import { type Check, check } from './report.ts';
+
+const MAX_CERTIFICATES = 6;
+
+/** A parsed chain, with the checks that depend on nothing else. */
+export interface Chain {
+  /** Leaf first. Empty when the text could not be read. */
+  certificates: Certificate[];
+  checks: Check[];
+  /** Null unless the leaf holds a P-384 key. */
+  leafKey: CryptoKey | null;
+}
+
+export function splitPem(pem: string): Bytes[] {
+  const blocks = pem.split('-----BEGIN CERTIFICATE-----').slice(1);
+  if (blocks.length < 2 || blocks.length > MAX_CERTIFICATES) {
+    throw new Error(`it holds ${blocks.length} PEM certificates, where 2 to ${MAX_CERTIFICATES} are needed`);
+  }
+  return blocks.map((block, index) => {
+    const end = block.indexOf('-----END CERTIFICATE-----');
+    const der = end < 0 ? null : fromBase64(block.slice(0, end));
+    if (!der) throw new Error(`certificate ${index + 1} is cut short or is not base64`);
+    return der;
+  });
+}
+
+function named(certificate: Certificate): string {
+  return `Certificate ${quote(certificate.label)}`;
+}
+
+/** A constraint covers its subdomains, and the name itself unless it starts with a dot. */
+function isWithin(name: string, constraint: string): boolean {
+  const [host, domain] = [name.toLowerCase(), constraint.toLowerCase()];
+  return domain === '' || host === domain || host.endsWith(domain.startsWith('.') ? domain : `.${domain}`);
+}
+
+function constraintsCheck(certificate: Certificate, below: Certificate[]): Check[] {
+  const { permittedDnsNames: permitted, excludedDnsNames: excluded, unsupported } = certificate;
+  if (unsupported.length > 0) {
+    return [{ step: 'constraints', passed: false, detail: `${named(certificate)} has an unknown ${unsupported[0]}.` }];
+  }
+  if (permitted.length + excluded.length === 0) return [];
+  const outside = below
+    .flatMap(({ summary }) => summary.dnsNames)
+    .find((name) => {
+      const covers = (constraint: string): boolean => isWithin(name, constraint);
+      return excluded.some(covers) || (permitted.length > 0 && !permitted.some(covers));
+    });
+  return [
+    check(
+      'constraints',
+      outside === undefined,
+      `${named(certificate)} has name constraints, and the signer is within them.`,
+      `${named(certificate)} has name constraints that rule out ${quote(outside ?? '')}.`,
+    ),
+  ];
+}
+
+/** Mozilla's root also issues add-on CAs, so the flags, purposes and constraints are what keep those out. */
+async function issuerChecks(issuer: Certificate, below: Certificate[]): Promise<Check[]> {
+  const child = below.at(-1) as Certificate;
+  return [
+    check(
+      'link',
+      await child.isSignedBy(issuer),
+      `${named(child)} is signed by ${quote(issuer.label)} with ${child.summary.signatureAlgorithm}.`,
+      `${named(child)} has no valid SHA-2 signature by ${quote(issuer.label)}.`,
+    ),
+    check(
+      'ca',
+      issuer.isCa && issuer.maySignCertificates && below.length - 1 <= issuer.maxPathLength,
+      `${named(issuer)} is a CA that may issue the next certificate.`,
+      `${named(issuer)} is not a CA that may issue ${quote(child.label)}.`,
+    ),
+    check(
+      'purpose',
+      issuer.allowsCodeSigning !== false,
+      `${named(issuer)} allows codeSigning.`,
+      `${named(issuer)} does not allow codeSigning.`,
+    ),
+  ];
+}
+
+async function leafChecks(leaf: Certificate): Promise<Pick<Chain, 'checks' | 'leafKey'>> {
+  const leafKey = await crypto.subtle
+    .importKey('spki', leaf.spki, { name: 'ECDSA', namedCurve: 'P-384' }, false, ['verify'])
+    .catch(() => null);
+  const checks = [
+    check('ca', !leaf.isCa, `${named(leaf)} is an end entity.`, `${named(leaf)} is a CA, which may not sign content.`),
+    check(
+      'purpose',
+      leaf.allowsCodeSigning === true && leafKey !== null,
+      `${named(leaf)} is for codeSigning, with a P-384 key.`,
+      leafKey ? `${named(leaf)} is not for codeSigning.` : `${named(leaf)} does not hold a P-384 key.`,
+    ),
+  ];
+  return { checks, leafKey };
+}
+
+export async function readChain(pem: string): Promise<Chain> {
+  // The X.509 library is slow to start, and a worker that wakes only to answer a read never needs it.
+  const { readCertificate } = await import('./certificate.ts');
+  let certificates: Certificate[];
+  try {
+    certificates = await Promise.all(splitPem(pem).map(readCertificate));
+  } catch (error) {
+    const detail = `The certificate chain cannot be read: ${messageOf(error).slice(0, 200)}.`;
+    return { certificates: [], leafKey: null, checks: [{ step: 'chain', passed: false, detail }] };
+  }
+  const [leaf, ...issuers] = await Promise.all([
+    leafChecks(certificates[0] as Certificate),
+    ...certificates.slice(1).map((issuer, index) => issuerChecks(issuer, certificates.slice(0, index + 1))),
+  ]);
+  const constraints = certificates.flatMap((each, index) => constraintsCheck(each, certificates.slice(0, index)));
+  return { certificates, leafKey: leaf.leafKey, checks: [...issuers.flat(), ...leaf.checks, ...constraints] };
+}
+
+function datesCheck(certificate: Certificate, atMs: number): Check {
+  const { notBeforeMs, notAfterMs } = certificate.summary;
+  const problem =
+    atMs > notAfterMs ? `expired on ${isoSeconds(notAfterMs)}` : `is not valid before ${isoSeconds(notBeforeMs)}`;
+  return check(
+    'dates',
+    notBeforeMs <= atMs && atMs <= notAfterMs,
+    `${named(certificate)} is valid until ${isoSeconds(notAfterMs)}.`,
+    `${named(certificate)} ${problem}, and was judged at ${isoSeconds(atMs)}. Check this device's clock.`,
+  );
+}
+
+/** All checks of a chain, for the given trust and time. */
+export function judgeChain({ certificates, checks }: Chain, trust: Trust, atMs: number): Check[] {
+  const [leaf, root] = [certificates[0], certificates.at(-1)];
+  if (!leaf || !root) return checks;
+  const { dnsNames } = leaf.summary;
+  return [
+    check(
+      'root',
+      root.summary.sha256 === trust.rootHash,
+      `${named(root)} is the pinned root.`,
+      `${named(root)} has the hash ${root.summary.sha256}, but the pinned root is ${trust.rootHash}.`,
+    ),
+    ...checks,
+    check(
+      'name',
+      dnsNames.some((name) => name.toLowerCase() === trust.signerName.toLowerCase()),
+      `${named(leaf)} names the expected signer, ${trust.signerName}.`,
+      `${named(leaf)} names ${quote(dnsNames.join(', '))}, but the expected signer is ${trust.signerName}.`,
+    ),
+    ...certificates.map((certificate) => datesCheck(certificate, atMs)),
+  ];
+}
