@@ -1,0 +1,29 @@
+import { version } from '../../package.json' with { type: 'json' };
+import type { ClientOptions } from '../settings/create-client.ts';
+import { ENVIRONMENTS, type NamedEnvironment } from '../settings/environments.ts';
+import { FLAG, TEXT } from './command.ts';
+
+export const USER_AGENT = `Signet/${version}`;
+
+export const SERVER_FLAGS = { 'root-hash': TEXT, 'signer-name': TEXT, 'verify-at': TEXT, preview: FLAG } as const;
+
+export const SERVER_FLAGS_HELP = `  --root-hash HEX      SHA-256 of the root certificate. Default: Mozilla's for production
+  --signer-name NAME   The name in the leaf. Default: Mozilla's for each bucket
+  --verify-at DATE     Judge certificates at this date instead of now
+  --preview            Read the preview buckets`;
+
+type Values = Partial<Record<'root-hash' | 'signer-name' | 'verify-at', string>> & { preview: boolean };
+
+export function isServer(target: string): boolean {
+  return Object.hasOwn(ENVIRONMENTS, target) || /^\s*https?:\/\//i.test(target);
+}
+
+/** `server` is an environment's name or a URL. */
+export function clientOptions(server: string, values: Values): ClientOptions {
+  const trust = { rootHash: values['root-hash'], signerName: values['signer-name'], verifyAt: values['verify-at'] };
+  const shared = { userAgent: USER_AGENT, preview: values.preview, ...trust };
+  if (!Object.hasOwn(ENVIRONMENTS, server)) return { ...shared, serverUrl: server };
+  // As a server of its own, so that the flags apply to it too.
+  const { apiOrigin, rootHash } = ENVIRONMENTS[server as NamedEnvironment];
+  return { ...shared, serverUrl: `${apiOrigin}/v1`, rootHash: trust.rootHash ?? rootHash };
+}

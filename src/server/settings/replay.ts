@@ -1,0 +1,68 @@
+import { createHash } from 'node:crypto';
+import { resolve, sep } from 'node:path';
+import { canonicalJson } from '../../settings/canonical-json.ts';
+import { isTombstone, type SettingsRecord } from '../../settings/changeset.ts';
+import { splitName } from '../../settings/collection-name.ts';
+import { signatureEntries } from '../../settings/signatures/entries.ts';
+import type { Log } from '../http.ts';
+import type { Catalog, CatalogTrust, Publication } from './catalog.ts';
+import { readSavedFolder, type Saved } from './saved-folder.ts';
+
+function liveRecords({ changes }: Saved): SettingsRecord[] {
+  return changes.filter((change) => !isTombstone(change));
+}
+
+function deltaBetween(before: Saved, after: Saved): SettingsRecord[] {
+  const old = new Map(liveRecords(before).map((record) => [record.id, canonicalJson(record)]));
+  const upserts = liveRecords(after).filter((record) => {
+    const oldJson = old.get(record.id);
+    old.delete(record.id);
+    return oldJson !== canonicalJson(record);
+  });
+  return [...upserts, ...[...old.keys()].map((id) => ({ id, deleted: true, last_modified: after.timestamp }))];
+}
+
+/** Serves saved changesets under their own signatures: of each collection the newest, with deltas from the others. */
+export async function loadReplay(path: string, log: Log): Promise<Catalog> {
+  const { folder, saved, problems } = await readSavedFolder(path);
+  if (saved.length === 0) throw new Error(problems.map(({ message }) => message).join('\n'));
+  for (const { message } of problems) log(`Not replayed: ${message}`);
+
+  const chains = new Map<string, string>();
+  const publications = new Map<string, Publication>();
+  const collections: NonNullable<CatalogTrust['collections']> = {};
+  for (const each of saved.toSorted((a, b) => a.timestamp - b.timestamp)) {
+    const { collection, timestamp, rootHash, signerName, verifyAt } = each;
+    const signatures = signatureEntries(each.metadata).flatMap(({ x5u, ...entry }) => {
+      const pem = each.chains[x5u];
+      if (!pem) return [];
+      const chainName = `${createHash('sha256').update(pem).digest('hex').slice(0, 16)}.chain`;
+      chains.set(chainName, pem);
+      return [{ ...entry, chainName }];
+    });
+    collections[collection] = { rootHash, signerName, verifyAt };
+    publications.set(collection, {
+      collection,
+      timestamp,
+      records: liveRecords(each),
+      metadata: { ...each.metadata, ...splitName(collection) },
+      signatures,
+      changesSince(since): SettingsRecord[] | null {
+        const before = saved.find((other) => other.collection === collection && other.timestamp === since);
+        return before ? deltaBetween(before, each) : null;
+      },
+    });
+  }
+
+  const attachmentsFolder = resolve(folder, 'attachments');
+  return {
+    publications,
+    trust: { collections },
+    chain: (name) => chains.get(name),
+    attachmentPath(location): string | undefined {
+      const file = resolve(attachmentsFolder, location);
+      return file.startsWith(attachmentsFolder + sep) ? file : undefined;
+    },
+    onChange(): void {},
+  };
+}

@@ -1,0 +1,128 @@
+import { readdir, readFile, stat } from 'node:fs/promises';
+import { basename, dirname, join } from 'node:path';
+import * as v from 'valibot';
+import { messageOf, SignetError } from '../../common/errors.ts';
+import { isObject, parseAs } from '../../common/json.ts';
+import { decodeTextFile, parseJsonFile } from '../../common/text-file.ts';
+import * as field from '../../config/fields.ts';
+import type { Changeset } from '../../settings/changeset.ts';
+import { collectionName } from '../../settings/collection-name.ts';
+import { defaultSignerName, ENVIRONMENTS } from '../../settings/environments.ts';
+import { parseSavedChangeset } from '../../settings/saved-changeset.ts';
+import { signatureEntries } from '../../settings/signatures/entries.ts';
+
+const INDEX_FILE = 'index.json';
+
+const indexSchema = v.array(
+  v.object({
+    collection: collectionName,
+    changeset: v.string(),
+    chain: v.string(),
+    verifyAt: field.isoTime,
+    rootSha256: field.rootHash,
+    signerName: field.signerName,
+  }),
+);
+
+/** A saved changeset with all that verifying it needs. */
+export interface Saved extends Changeset {
+  file: string;
+  collection: string;
+  /** PEM text by `x5u`. */
+  chains: Record<string, string>;
+  rootHash: string;
+  signerName: string;
+  verifyAt: string;
+}
+
+export interface SavedFolder {
+  folder: string;
+  saved: Saved[];
+  /** The files that could not be used. */
+  problems: { file: string; message: string }[];
+}
+
+async function readJson(folder: string, file: string): Promise<unknown> {
+  return parseJsonFile(await readFile(join(folder, file)), file);
+}
+
+async function readPem(folder: string, file: string): Promise<string> {
+  return decodeTextFile(await readFile(join(folder, file)), file);
+}
+
+async function fromIndex(folder: string, entry: v.InferOutput<typeof indexSchema>[number]): Promise<Saved> {
+  const { changeset: file, collection, signerName, verifyAt, rootSha256: rootHash } = entry;
+  const changeset = parseSavedChangeset(await readJson(folder, file), file);
+  const pem = await readPem(folder, entry.chain);
+  const chains = Object.fromEntries(signatureEntries(changeset.metadata).map(({ x5u }) => [x5u, pem]));
+  return { ...changeset, file, collection, chains, rootHash, signerName, verifyAt };
+}
+
+/** A file that Signet exported says it all. A bare reply is taken as production's, with its chain in a file nearby. */
+async function fromFile(folder: string, file: string, allFiles: string[]): Promise<Saved | null> {
+  const json = await readJson(folder, file);
+  if (!isObject(json) || !('changes' in json || 'signet' in json)) return null;
+  const saved = parseSavedChangeset(json, file);
+  const { bucket, id, last_modified: signedAtMs } = saved.metadata;
+  const collection =
+    saved.collection ??
+    parseAs(
+      collectionName,
+      bucket && id && `${bucket}/${id}`,
+      'bad_content',
+      `The "bucket" and "id" in the metadata of ${file}`,
+    );
+
+  const chains = { ...saved.chains };
+  for (const { x5u } of signatureEntries(saved.metadata).filter((entry) => !chains[entry.x5u])) {
+    const chainFile = allFiles.find((each) => each.endsWith(basename(x5u)));
+    if (chainFile) chains[x5u] = await readPem(folder, chainFile);
+  }
+  if (Object.keys(chains).length === 0) {
+    throw new SignetError(
+      'not_found',
+      `${file} has no certificate chain. Save the file that its "x5u" names beside it.`,
+    );
+  }
+  return {
+    rootHash: ENVIRONMENTS.prod.rootHash,
+    signerName: defaultSignerName(collection),
+    verifyAt: new Date(typeof signedAtMs === 'number' ? signedAtMs : saved.timestamp).toISOString(),
+    ...saved,
+    file,
+    collection,
+    chains,
+  };
+}
+
+/** Reads one saved changeset, or a folder of them: those that its `index.json` lists, or else all that it holds. */
+export async function readSavedFolder(path: string): Promise<SavedFolder> {
+  const isFile = (await stat(path).catch(() => null))?.isFile();
+  if (isFile === undefined) throw new SignetError('not_found', `There is no folder or file ${path}.`);
+  const folder = isFile ? dirname(path) : path;
+  const files = (await readdir(folder, { recursive: !isFile })).sort();
+
+  const readers: [file: string, read: () => Promise<Saved | null>][] =
+    !isFile && files.includes(INDEX_FILE)
+      ? parseAs(indexSchema, await readJson(folder, INDEX_FILE), 'bad_content', INDEX_FILE).map((entry) => [
+          entry.changeset,
+          () => fromIndex(folder, entry),
+        ])
+      : (isFile
+          ? [basename(path)]
+          : files.filter((file) => /\.json$/i.test(file) && !file.startsWith('attachments'))
+        ).map((file) => [file, () => fromFile(folder, file, files)]);
+
+  const result: SavedFolder = { folder, saved: [], problems: [] };
+  for (const [file, read] of readers) {
+    try {
+      const saved = await read();
+      if (saved) result.saved.push(saved);
+    } catch (error) {
+      result.problems.push({ file, message: messageOf(error) });
+    }
+  }
+  if (result.saved.length + result.problems.length === 0)
+    throw new SignetError('not_found', `${path} holds no saved changeset.`);
+  return result;
+}
