@@ -1,0 +1,46 @@
+import * as v from 'valibot';
+import { type ErrorInfo, quote, SignetError, toErrorInfo } from '../common/errors.ts';
+import { isObject, type JsonObject, parseAs } from '../common/json.ts';
+import { whileAwake } from './keep-awake.ts';
+
+export type Reply<T = unknown> = { ok: true; value: T } | { ok: false; error: ErrorInfo };
+
+/** Answers one type of message. `Input` exists for the pages' types alone. */
+export interface Handler<Input = never, Value = unknown> {
+  handle(message: unknown): Promise<Value>;
+  readonly input?: (input: Input) => void;
+}
+
+export type Handlers = Record<string, Handler>;
+
+export const count = v.pipe(v.number(), v.safeInteger(), v.minValue(0));
+
+/** This is the boundary: a message's arguments are parsed here, and `run` sees only what fits. */
+export function handler<E extends v.ObjectEntries, Value>(
+  entries: E,
+  run: (input: v.InferOutput<v.ObjectSchema<E, undefined>>) => Promise<Value>,
+): Handler<v.InferInput<v.ObjectSchema<E, undefined>>, Value> {
+  return { handle: async (message) => run(parseAs(v.object(entries), message, 'bad_argument', 'The message')) };
+}
+
+export async function toReply<T>(work: () => Promise<T>): Promise<Reply<T | null>> {
+  try {
+    return { ok: true, value: (await whileAwake(work)) ?? null };
+  } catch (error) {
+    return { ok: false, error: toErrorInfo(error) };
+  }
+}
+
+export function typeOf(message: unknown): string {
+  if (isObject(message) && typeof message.type === 'string') return message.type;
+  throw new SignetError('bad_argument', 'A message has to be an object with a "type".');
+}
+
+/** With `asJson`, the value comes as JSON text. Firefox's messaging drops keys such as `constructor` from objects. */
+export async function dispatch(handlers: Handlers, message: unknown): Promise<unknown> {
+  const type = typeOf(message);
+  const found = Object.hasOwn(handlers, type) ? handlers[type] : undefined;
+  if (!found) throw new SignetError('unknown_message', `Signet has no message of the type ${quote(type)}.`);
+  const value = await found.handle(message);
+  return (message as JsonObject).asJson === true ? JSON.stringify(value ?? null) : value;
+}

@@ -1,0 +1,41 @@
+import browser from 'webextension-polyfill';
+import type { JsonObject } from '../../common/json.ts';
+
+const FIREFOX_ID = '{ec8030f7-c20a-464f-9b0e-13a3a9e97384}';
+const OS_NAMES: Record<string, string> = {
+  win: 'WINNT',
+  mac: 'Darwin',
+  android: 'Android',
+  linux: 'Linux',
+  cros: 'Linux',
+};
+
+/** An extension is not told the update channel. Only Nightly and Beta show in the version. */
+function channelOf(version: string): string {
+  return /a\d/.test(version) ? 'nightly' : /b\d/.test(version) ? 'beta' : 'release';
+}
+
+/** The fields of Firefox's JEXL `env` that an extension can know. */
+export async function browserFilterEnv(): Promise<JsonObject> {
+  const [platform, firefox] = await Promise.all([
+    browser.runtime.getPlatformInfo(),
+    browser.runtime.getBrowserInfo?.(),
+  ]);
+  const version = firefox?.version ?? /Chrome\/([\d.]+)/.exec(navigator.userAgent)?.[1] ?? '0';
+  const OS = OS_NAMES[platform.os] ?? platform.os;
+  return {
+    version,
+    channel: channelOf(version),
+    locale: browser.i18n.getUILanguage(),
+    formFactor: OS === 'Android' ? 'phone' : 'desktop',
+    distribution: 'default',
+    doNotTrack: navigator.doNotTrack === '1',
+    appinfo: {
+      name: firefox?.name ?? 'Chrome',
+      version,
+      OS,
+      ...(firefox && { ID: FIREFOX_ID, appBuildID: firefox.buildID }),
+    },
+    os: { name: OS, isWindows: OS === 'WINNT', isMac: OS === 'Darwin', isLinux: OS === 'Linux' },
+  };
+}

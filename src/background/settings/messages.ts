@@ -1,0 +1,112 @@
+import * as v from 'valibot';
+import { describeSize, MIB, toBase64 } from '../../common/bytes.ts';
+import { SignetError } from '../../common/errors.ts';
+import { anyObject } from '../../common/json.ts';
+import { collectionName, previewTwin, publishedTwin } from '../../settings/collection-name.ts';
+import type { Core } from '../core.ts';
+import { count, handler } from '../message.ts';
+import type { SettingsService } from './service.ts';
+
+/** In base64 this stays under the 64 MiB that Chrome allows a message. */
+const MAX_SLICE_BYTES = 32 * MIB;
+
+/** Each time that a message escapes JSON text again, it can double. */
+const MAX_PAGE_BYTES = 8 * MIB;
+
+const collection = collectionName;
+const slice = { offset: v.optional(count), limit: v.optional(count) };
+
+// The type of the returned object is the pages' view of these messages, so it is left to inference.
+export function settingsMessages(core: Core, service: SettingsService) {
+  return {
+    'settings.sync': handler({ collection: v.nullish(collection) }, async (input) => {
+      const { results, error } = await (input.collection
+        ? service.syncSome([input.collection])
+        : service.syncFollowed('manual'));
+      return { results, ...(error && { error }) };
+    }),
+
+    'settings.get': handler({ collection, filter: v.optional(v.boolean()), ...slice }, async (input) =>
+      (await service.client()).get(input.collection, input),
+    ),
+
+    'settings.getJson': handler({ collection, offset: v.optional(count) }, async (input) =>
+      (await service.client()).getJson(input.collection, input.offset, MAX_PAGE_BYTES),
+    ),
+
+    'settings.attachment': handler(
+      { collection, id: v.string(), offset: v.optional(count, 0), length: v.optional(count) },
+      async ({ collection, id, offset, length }) => {
+        const { bytes, hash } = await (await service.client()).attachment(collection, id, {
+          hold: length !== undefined,
+        });
+        core.pages.changed('attachments');
+        const part = bytes.subarray(offset, length === undefined ? undefined : offset + length);
+        if (part.length > MAX_SLICE_BYTES) {
+          const remedy = `Read it with "offset" and "length", at most ${describeSize(MAX_SLICE_BYTES)} at a time.`;
+          throw new SignetError(
+            'too_large',
+            `The attachment has ${bytes.length} bytes, too many for one message. ${remedy}`,
+          );
+        }
+        return { base64: toBase64(part), size: bytes.length, hash };
+      },
+    ),
+
+    'settings.attachments': handler({ collection }, async (input) => ({
+      attachments: await (await service.client()).attachments(input.collection),
+    })),
+
+    'settings.cacheAttachments': handler({ collection }, async (input) =>
+      (await service.client())
+        .cacheAttachments(input.collection)
+        .finally(() => core.pages.changed('attachments', 'status')),
+    ),
+
+    'settings.list': handler({ including: v.optional(collection) }, async ({ including }) => ({
+      collections: await (await service.client()).overview((await core.config()).settings.follow, including),
+    })),
+
+    'settings.hidden': handler({ collection, env: v.optional(anyObject) }, async (input) => ({
+      hidden: await (await service.client()).hidden(input.collection, input.env),
+      env: input.env ?? (await service.filterEnv()),
+    })),
+
+    'settings.history': handler({ collection }, async (input) => ({
+      entries: await (await service.client()).history(input.collection),
+    })),
+
+    'settings.comparePreview': handler({ collection }, async (input) => {
+      const client = service.createClient({ ...(await core.config()).settings, preview: false });
+      const names = [publishedTwin(input.collection), previewTwin(input.collection)] as const;
+      const { results } = await client.sync({ patterns: names, trigger: 'manual' });
+      core.pages.changed('status', 'records');
+      const error = results.find((result) => result.error)?.error;
+      if (error) throw new SignetError(error.code, error.message);
+      return client.compare(...names);
+    }),
+
+    'settings.signatures': handler({ collection }, async (input) =>
+      (await service.client()).signatures(input.collection),
+    ),
+
+    'settings.export': handler({ collection }, async (input) => ({
+      envelope: await (await service.client()).exportEnvelope(input.collection),
+    })),
+
+    'settings.clear': handler({ collection: v.optional(collection) }, async (input) => {
+      await (await service.client()).clear(input.collection);
+      core.pages.changed('status', 'records', 'attachments');
+    }),
+
+    'settings.dismissStoragePressure': handler({}, async () => {
+      await (await service.client()).dismissStoragePressure();
+      core.pages.changed('status');
+    }),
+
+    'uptake.list': handler({ source: v.optional(v.string()), last: v.optional(count) }, async ({ source, last }) => {
+      const events = (await core.uptake.list()).filter((event) => source === undefined || event.source === source);
+      return { events: events.slice(Math.max(0, events.length - (last ?? events.length))) };
+    }),
+  };
+}
