@@ -1,0 +1,62 @@
+import type { ComponentChildren, JSX } from 'preact';
+import type { Environment } from '../../background/status.ts';
+import type { CollectionOverview } from '../../settings/overview.ts';
+import { outcomeOf, type UptakeStatus } from '../../uptake/status.ts';
+import { t } from '../shared/i18n.ts';
+import { type SignatureState, signatureStateOf } from '../shared/signature-state.ts';
+import type { Tone } from './icon.tsx';
+
+export const TONE_OF_OUTCOME = { ok: 'good', held: 'warn', failed: 'bad' } as const;
+
+const TONE_OF_SIGNATURE: Record<SignatureState, Tone> = {
+  none: 'neutral',
+  verified: 'good',
+  expiring: 'warn',
+  expired: 'warn',
+  packaged: 'neutral',
+  unverified: 'bad',
+};
+
+export function Pill({
+  tone,
+  children,
+  title,
+}: {
+  tone: Tone;
+  children: ComponentChildren;
+  title?: string;
+}): JSX.Element {
+  return (
+    <span class={`pill ${tone}`} title={title}>
+      {children}
+    </span>
+  );
+}
+
+export function StatusPill({ status, title }: { status: UptakeStatus; title?: string }): JSX.Element {
+  return (
+    <Pill tone={TONE_OF_OUTCOME[outcomeOf(status)]} title={title}>
+      {status}
+    </Pill>
+  );
+}
+
+export function SignaturePill({ overview }: { overview: CollectionOverview }): JSX.Element {
+  const state = signatureStateOf(overview, Date.now());
+  return <Pill tone={TONE_OF_SIGNATURE[state]}>{t(`signature_${state}`)}</Pill>;
+}
+
+/** Nothing at all for verified production data. */
+export function EnvironmentPills({ environment }: { environment: Environment }): JSX.Element {
+  return (
+    <span class="row tight" id="environment">
+      {environment.name !== 'prod' && (
+        <Pill tone="warn" title={environment.serverUrl}>
+          {t(`environment_${environment.name}`)}
+        </Pill>
+      )}
+      {environment.preview && <Pill tone="warn">{t('preview')}</Pill>}
+      {!environment.isVerified && <Pill tone="bad">{t('verificationOff')}</Pill>}
+    </span>
+  );
+}

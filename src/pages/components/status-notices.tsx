@@ -1,0 +1,77 @@
+import type { JSX } from 'preact';
+import type { Status } from '../../background/status.ts';
+import { SECOND_MS } from '../../common/time.ts';
+import { webLink } from '../../common/urls.ts';
+import type { Alert } from '../../net/alerts.ts';
+import { useAction, useNow } from '../shared/hooks.ts';
+import { t } from '../shared/i18n.ts';
+import { requestHosts } from '../shared/permissions.ts';
+import { send } from '../shared/send.ts';
+import { Button } from './button.tsx';
+import { ErrorNotice, Notice } from './notice.tsx';
+import { Countdown } from './time.tsx';
+
+const hostOf = (origin: string): string => new URL(origin).host;
+
+function AlertNotice({ alert: { code, origin, message, url } }: { alert: Alert }): JSX.Element {
+  const link = webLink(url);
+  const isGone = code === 'hard-eol';
+  return (
+    <Notice tone={isGone ? 'bad' : 'warn'} title={t(isGone ? 'alertHard' : 'alertSoft', hostOf(origin))}>
+      <span>{message}</span>
+      {link ? (
+        <a href={link} target="_blank" rel="noreferrer">
+          {link}
+        </a>
+      ) : (
+        url && <span class="muted">{url}</span>
+      )}
+    </Notice>
+  );
+}
+
+function BackoffNotice({ origin, untilMs }: Status['backoffs'][number]): JSX.Element | null {
+  if (untilMs <= useNow(SECOND_MS)) return null;
+  return (
+    <Notice tone="warn" title={t('backoffTitle', hostOf(origin))}>
+      <span>
+        {t('backoffLeft')} <Countdown untilMs={untilMs} />
+      </span>
+    </Notice>
+  );
+}
+
+/** Whatever needs the user's attention wherever they are. */
+export function StatusNotices({ status }: { status: Status }): JSX.Element {
+  const action = useAction();
+  const { alerts, backoffs, missingOrigins, storagePressureAtMs } = status;
+  return (
+    <>
+      {alerts.map((alert) => (
+        <AlertNotice key={alert.origin} alert={alert} />
+      ))}
+      {backoffs.map((backoff) => (
+        <BackoffNotice key={backoff.origin} {...backoff} />
+      ))}
+      {missingOrigins.length > 0 && (
+        <Notice tone="warn" title={t('permissionTitle')}>
+          <span>{t('hostsRefused', missingOrigins.map(hostOf).join(', '))}</span>
+          <div>
+            <Button onClick={() => action.run(() => requestHosts(missingOrigins))}>{t('grant')}</Button>
+          </div>
+        </Notice>
+      )}
+      {storagePressureAtMs !== null && (
+        <Notice tone="warn" title={t('pressureTitle')}>
+          <span>{t('pressureBody')}</span>
+          <div>
+            <Button onClick={() => action.run(() => send('settings.dismissStoragePressure', {}))}>
+              {t('dismiss')}
+            </Button>
+          </div>
+        </Notice>
+      )}
+      <ErrorNotice error={action.error} />
+    </>
+  );
+}

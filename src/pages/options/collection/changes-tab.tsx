@@ -1,0 +1,73 @@
+import type { JSX } from 'preact';
+import { useState } from 'preact/hooks';
+import { previewTwin, publishedTwin } from '../../../settings/collection-name.ts';
+import type { HistoryEntry } from '../../../settings/history.ts';
+import { Button } from '../../components/button.tsx';
+import { Card } from '../../components/card.tsx';
+import { Loaded } from '../../components/loaded.tsx';
+import { Empty, ErrorNotice } from '../../components/notice.tsx';
+import { formatDate } from '../../shared/format.ts';
+import { useAction, useQuery } from '../../shared/hooks.ts';
+import { t } from '../../shared/i18n.ts';
+import { send } from '../../shared/send.ts';
+import { ChangeList, countsOf } from './change-list.tsx';
+
+function PreviewComparison({ collection }: { collection: string }): JSX.Element {
+  const action = useAction();
+  const [entry, setEntry] = useState<HistoryEntry>();
+  const compare = async (): Promise<void> => setEntry(await send('settings.comparePreview', { collection }));
+  const isSame = entry && Object.values(entry.counts).every((count) => count === 0);
+  return (
+    <Card
+      title={t('awaitingReview')}
+      aside={
+        <Button isBusy={action.isBusy} onClick={() => action.run(compare)}>
+          {t('comparePreview')}
+        </Button>
+      }
+    >
+      <p class="muted" role="status">
+        {!entry
+          ? t('compareHint', publishedTwin(collection), previewTwin(collection))
+          : isSame
+            ? t('previewSame')
+            : countsOf(entry)}
+      </p>
+      <ErrorNotice error={action.error} />
+      {entry && !isSame && <ChangeList entry={entry} />}
+    </Card>
+  );
+}
+
+function Publication({ entry, isNewest }: { entry: HistoryEntry; isNewest: boolean }): JSX.Element {
+  const [isOpen, setOpen] = useState(isNewest);
+  return (
+    <details class="card" open={isOpen} onToggle={(event) => setOpen(event.currentTarget.open)}>
+      <summary>
+        {formatDate(entry.timestamp, 'medium')}{' '}
+        <span class="muted">{t('countsSince', countsOf(entry), formatDate(entry.fromTimestamp, 'medium'))}</span>
+      </summary>
+      {isOpen && <ChangeList entry={entry} />}
+    </details>
+  );
+}
+
+export function ChangesTab({ collection }: { collection: string }): JSX.Element {
+  const query = useQuery('settings.history', { collection }, ['records']);
+  return (
+    <>
+      <PreviewComparison collection={collection} />
+      <Loaded query={query}>
+        {({ entries }) =>
+          entries.length > 0 ? (
+            entries.map((entry, index) => (
+              <Publication key={`${entry.timestamp} ${entry.atMs}`} entry={entry} isNewest={index === 0} />
+            ))
+          ) : (
+            <Empty title={t('noChanges')}>{t('noChangesHint')}</Empty>
+          )
+        }
+      </Loaded>
+    </>
+  );
+}

@@ -1,0 +1,129 @@
+import type { JSX } from 'preact';
+import type { Status } from '../../../background/status.ts';
+import { isCollectionName } from '../../../settings/collection-name.ts';
+import type { CollectionOverview } from '../../../settings/overview.ts';
+import { Button } from '../../components/button.tsx';
+import { Facts, PageHead } from '../../components/card.tsx';
+import { Loaded } from '../../components/loaded.tsx';
+import { Empty, ErrorNotice } from '../../components/notice.tsx';
+import { SignaturePill, StatusPill } from '../../components/pill.tsx';
+import { Relative, Timestamp } from '../../components/time.tsx';
+import { formatSize } from '../../shared/format.ts';
+import { useAction, useQuery } from '../../shared/hooks.ts';
+import { t } from '../../shared/i18n.ts';
+import { type CollectionTab, collectionRoute } from '../../shared/routes.ts';
+import { send } from '../../shared/send.ts';
+import { AttachmentsTab } from './attachments-tab.tsx';
+import { ChangesTab } from './changes-tab.tsx';
+import { exportChangeset, exportRecords } from './read-collection.ts';
+import { RecordsTab } from './records-tab.tsx';
+import { SignatureTab } from './signature-tab.tsx';
+
+const TABS = ['records', 'attachments', 'changes', 'signature'] as const;
+
+function Tab({ tab, overview }: { tab: CollectionTab; overview: CollectionOverview }): JSX.Element {
+  const { collection, local } = overview;
+  if (tab === 'signature') return <SignatureTab overview={overview} />;
+  if (!local) return <Empty title={t('noCopy')}>{t('noCopyHint')}</Empty>;
+  if (tab === 'changes') return <ChangesTab collection={collection} />;
+  const version = `${local.timestamp} ${local.sizeBytes}`;
+  return tab === 'records' ? (
+    <RecordsTab collection={collection} version={version} />
+  ) : (
+    <AttachmentsTab collection={collection} />
+  );
+}
+
+function Details({
+  overview,
+  tab,
+  isPaused,
+}: {
+  overview: CollectionOverview;
+  tab: CollectionTab;
+  isPaused: boolean;
+}): JSX.Element {
+  const { collection, local, lastCheck } = overview;
+  const [action, syncAction] = [useAction(), useAction()];
+  return (
+    <>
+      <PageHead title={collection}>
+        <Button disabled={!local} isBusy={action.isBusy} onClick={() => action.run(() => exportRecords(collection))}>
+          {t('exportJson')}
+        </Button>
+        <Button
+          disabled={local?.provenance !== 'verified'}
+          isBusy={action.isBusy}
+          onClick={() => action.run(() => exportChangeset(collection))}
+        >
+          {t('exportChangeset')}
+        </Button>
+        <Button
+          kind="primary"
+          disabled={isPaused}
+          isBusy={syncAction.isBusy}
+          onClick={() => syncAction.run(() => send('settings.sync', { collection }))}
+        >
+          {syncAction.isBusy ? t('syncing') : t('sync')}
+        </Button>
+      </PageHead>
+      <Facts
+        facts={[
+          [t('signature'), <SignaturePill key="signature" overview={overview} />],
+          [t('records'), local ? `${local.recordCount.toLocaleString()} · ${formatSize(local.sizeBytes)}` : '—'],
+          [t('serverTimestamp'), <Timestamp key="server" value={overview.serverTimestamp} />],
+          [t('localTimestamp'), <Timestamp key="local" value={local?.timestamp} />],
+          [
+            t('lastCheck'),
+            lastCheck ? (
+              <>
+                <StatusPill status={lastCheck.status} /> <Relative atMs={lastCheck.atMs} />
+              </>
+            ) : (
+              t('never')
+            ),
+          ],
+        ]}
+      />
+      <ErrorNotice error={action.error ?? syncAction.error ?? lastCheck?.error?.message} />
+      <nav class="tabs" aria-label={collection}>
+        {TABS.map((each) => (
+          <a key={each} href={collectionRoute(collection, each)} aria-current={each === tab ? 'page' : undefined}>
+            {t(each)}
+          </a>
+        ))}
+      </nav>
+      <Tab tab={tab} overview={overview} />
+    </>
+  );
+}
+
+export function CollectionPage({
+  collection,
+  tab,
+  status,
+}: {
+  collection: string;
+  tab?: string;
+  status: Status;
+}): JSX.Element {
+  const query = useQuery('settings.list', { including: isCollectionName(collection) ? collection : undefined }, [
+    'records',
+  ]);
+  return (
+    <Loaded query={query}>
+      {({ collections }) => {
+        const overview = collections.find((each) => each.collection === collection);
+        if (!overview) return <Empty title={t('badCollection')} />;
+        return (
+          <Details
+            key={status.environment.serverUrl + status.environment.preview}
+            overview={overview}
+            tab={TABS.find((each) => each === tab) ?? 'records'}
+            isPaused={status.paused}
+          />
+        );
+      }}
+    </Loaded>
+  );
+}

@@ -1,0 +1,56 @@
+import type { JSX } from 'preact';
+import { useState } from 'preact/hooks';
+import { messageOf } from '../../../common/errors.ts';
+import { isObject, type JsonObject, parseJson } from '../../../common/json.ts';
+import { Button } from '../../components/button.tsx';
+import { Form, TextField } from '../../components/fields.tsx';
+import { t } from '../../shared/i18n.ts';
+
+/** A box to try the filters under another `env`. It changes nothing but this page. */
+export function FilterContext({
+  env,
+  onTry,
+}: {
+  env: JsonObject;
+  onTry(env: JsonObject | undefined): void;
+}): JSX.Element {
+  const [draft, setDraft] = useState<string>();
+  const [error, setError] = useState<string>();
+  const text = draft ?? JSON.stringify(env, null, 2);
+  const tryDraft = (): void => {
+    try {
+      const json = parseJson(text, t('contextSubject'));
+      setError(isObject(json) ? undefined : t('contextNotObject'));
+      if (isObject(json)) onTry(json);
+    } catch (problem) {
+      setError(messageOf(problem));
+    }
+  };
+  const reset = (): void => {
+    setDraft(undefined);
+    setError(undefined);
+    onTry(undefined);
+  };
+  return (
+    <details class="card">
+      <summary>{t('tryContext')}</summary>
+      <Form onSubmit={tryDraft}>
+        <TextField
+          name="env"
+          rows={10}
+          label={t('contextLabel')}
+          value={text}
+          onChange={setDraft}
+          error={error}
+          hint={t('contextHint')}
+        />
+        <div class="row">
+          <Button kind="primary" submit>
+            {t('apply')}
+          </Button>
+          <Button onClick={reset}>{t('useThisBrowser')}</Button>
+        </div>
+      </Form>
+    </details>
+  );
+}

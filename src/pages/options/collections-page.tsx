@@ -1,0 +1,215 @@
+import type { JSX } from 'preact';
+import { useMemo, useState } from 'preact/hooks';
+import type { Status } from '../../background/status.ts';
+import { splitName } from '../../settings/collection-name.ts';
+import type { CollectionOverview } from '../../settings/overview.ts';
+import { Button } from '../components/button.tsx';
+import { PageHead } from '../components/card.tsx';
+import { type Column, DataTable } from '../components/data-table.tsx';
+import { ConfirmButton } from '../components/dialog.tsx';
+import { Checkbox, Search } from '../components/fields.tsx';
+import { Loaded } from '../components/loaded.tsx';
+import { Empty, ErrorNotice } from '../components/notice.tsx';
+import { SignaturePill, StatusPill } from '../components/pill.tsx';
+import { SyncButton } from '../components/sync-button.tsx';
+import { Relative, Timestamp } from '../components/time.tsx';
+import { formatSize } from '../shared/format.ts';
+import { type Action, useAction, useQuery } from '../shared/hooks.ts';
+import { t } from '../shared/i18n.ts';
+import { collectionRoute } from '../shared/routes.ts';
+import { send } from '../shared/send.ts';
+import { signatureStateOf } from '../shared/signature-state.ts';
+import { isCovered, withFollow } from './follow.ts';
+import { useConfig } from './settings/use-config.ts';
+
+interface Following {
+  patterns: string[];
+  isManaged: boolean;
+  set(pattern: string, isWanted: boolean): void;
+}
+
+function columnsFor(following: Following, action: Action, isPaused: boolean): Column<CollectionOverview>[] {
+  return [
+    {
+      label: t('follow'),
+      width: '4.5rem',
+      sortKey: ({ isFollowed }) => Number(!isFollowed),
+      cell: ({ collection }) => (
+        <input
+          type="checkbox"
+          aria-label={t('followOne', collection)}
+          checked={isCovered(following.patterns, collection)}
+          disabled={following.isManaged}
+          onChange={(event) => following.set(collection, event.currentTarget.checked)}
+        />
+      ),
+    },
+    {
+      label: t('collection'),
+      sortKey: ({ collection }) => collection,
+      cell: ({ collection }) => (
+        <a href={collectionRoute(collection)} title={collection}>
+          {collection}
+        </a>
+      ),
+    },
+    {
+      label: t('serverTimestamp'),
+      width: '10.25rem',
+      sortKey: (row) => row.serverTimestamp ?? -1,
+      cell: (row) => <Timestamp value={row.serverTimestamp} />,
+    },
+    {
+      label: t('localTimestamp'),
+      width: '10.25rem',
+      sortKey: ({ local }) => local?.timestamp ?? -1,
+      cell: ({ local }) => <Timestamp value={local?.timestamp} />,
+    },
+    {
+      label: t('lastCheck'),
+      width: '13rem',
+      sortKey: ({ lastCheck }) => lastCheck?.atMs ?? -1,
+      cell: ({ lastCheck }) =>
+        lastCheck && (
+          <>
+            <StatusPill status={lastCheck.status} title={lastCheck.error?.message} />{' '}
+            <span class="muted">
+              <Relative atMs={lastCheck.atMs} />
+            </span>
+          </>
+        ),
+    },
+    {
+      label: t('records'),
+      width: '5rem',
+      isNumber: true,
+      sortKey: ({ local }) => local?.recordCount ?? -1,
+      cell: ({ local }) => local?.recordCount.toLocaleString(),
+    },
+    {
+      label: t('size'),
+      width: '5rem',
+      isNumber: true,
+      sortKey: ({ local }) => local?.sizeBytes ?? -1,
+      cell: ({ local }) => local && formatSize(local.sizeBytes),
+    },
+    {
+      label: t('signature'),
+      width: '7.75rem',
+      sortKey: (row) => signatureStateOf(row, Date.now()),
+      cell: (row) => (
+        <a href={collectionRoute(row.collection, 'signature')}>
+          <SignaturePill overview={row} />
+        </a>
+      ),
+    },
+    {
+      label: t('actions'),
+      width: '7.25rem',
+      cell: ({ collection, local }) => (
+        <>
+          <Button
+            kind="quiet"
+            label={t('syncOne', collection)}
+            disabled={isPaused}
+            onClick={() => action.run(() => send('settings.sync', { collection }))}
+          >
+            {t('sync')}
+          </Button>
+          <Button
+            kind="quiet"
+            label={t('clearOne', collection)}
+            disabled={!local}
+            onClick={() => action.run(() => send('settings.clear', { collection }))}
+          >
+            {t('clear')}
+          </Button>
+        </>
+      ),
+    },
+  ];
+}
+
+function Listing({
+  collections,
+  status,
+  action,
+}: {
+  collections: CollectionOverview[];
+  status: Status;
+  action: Action;
+}): JSX.Element {
+  const [search, setSearch] = useState('');
+  const { config, isManaged, change } = useConfig(action);
+  const rows = useMemo(
+    () => collections.filter(({ collection }) => collection.toLowerCase().includes(search.trim().toLowerCase())),
+    [collections, search],
+  );
+  const known = collections.map(({ collection }) => collection);
+  const patterns = config.data?.settings.follow ?? [];
+  const following: Following = {
+    patterns,
+    isManaged: !config.data || isManaged('settings.follow'),
+    set: (pattern, isWanted) => change({ settings: { follow: withFollow(patterns, pattern, isWanted, known) } }),
+  };
+  if (collections.length === 0) {
+    return <Empty title={t('noCollections')}>{t('noCollectionsHint')}</Empty>;
+  }
+  const wildcards = ['*', ...new Set(known.map((name) => `${splitName(name).bucket}/*`))];
+  return (
+    <>
+      <div class="row spread">
+        <Search label={t('searchCollections')} value={search} onChange={setSearch} />
+        <fieldset class="row">
+          <legend class="muted">{t('followWhole')}</legend>
+          {wildcards.map((pattern) => (
+            <Checkbox
+              key={pattern}
+              name={pattern}
+              label={pattern === '*' ? t('everythingPublished') : splitName(pattern).bucket}
+              value={isCovered(patterns, pattern)}
+              disabled={following.isManaged}
+              onChange={(isWanted) => following.set(pattern, isWanted)}
+            />
+          ))}
+        </fieldset>
+      </div>
+      {rows.length > 0 ? (
+        <DataTable
+          label={t('collections')}
+          columns={columnsFor(following, action, status.paused)}
+          rows={rows}
+          keyOf={(row) => row.collection}
+        />
+      ) : (
+        <Empty title={t('noMatch')} />
+      )}
+    </>
+  );
+}
+
+export function CollectionsPage({ status }: { status: Status }): JSX.Element {
+  const query = useQuery('settings.list', {}, ['records']);
+  const [action, syncAction] = [useAction(), useAction()];
+  const pollError =
+    status.lastSync?.status === 'sync_error' && status.lastSync.error?.code !== 'offline'
+      ? status.lastSync.error
+      : undefined;
+  return (
+    <>
+      <PageHead title={t('collections')} lead={status.environment.serverUrl}>
+        <ConfirmButton
+          label={t('clearAll')}
+          question={t('clearAllQuestion')}
+          consequence={t('clearAllConsequence')}
+          onConfirm={() => action.run(() => send('settings.clear', {}))}
+        />
+        <SyncButton status={status} action={syncAction} />
+      </PageHead>
+      <ErrorNotice error={action.error ?? syncAction.error ?? pollError?.message} />
+      <Loaded query={query}>
+        {({ collections }) => <Listing collections={collections} status={status} action={action} />}
+      </Loaded>
+    </>
+  );
+}

@@ -1,0 +1,93 @@
+import type { JSX } from 'preact';
+import { useEffect, useState } from 'preact/hooks';
+import type { Status } from '../../background/status.ts';
+import { Brand } from '../components/brand.tsx';
+import { Loaded } from '../components/loaded.tsx';
+import { Notice } from '../components/notice.tsx';
+import { EnvironmentPills } from '../components/pill.tsx';
+import { StatusNotices } from '../components/status-notices.tsx';
+import { type Query, useQuery } from '../shared/hooks.ts';
+import { type MessageKey, t } from '../shared/i18n.ts';
+import { CollectionPage } from './collection/collection-page.tsx';
+import { CollectionsPage } from './collections-page.tsx';
+import { SettingsPage } from './settings/settings-page.tsx';
+import { TelemetryPage } from './telemetry/telemetry-page.tsx';
+
+interface Section {
+  id: string;
+  label: MessageKey;
+  /** `path` is what follows the section's id in the address. */
+  render(status: Query<Status>, path: string[]): JSX.Element;
+}
+
+const SECTIONS: [Section, ...Section[]] = [
+  {
+    id: 'collections',
+    label: 'collections',
+    render: (query, [bucket, id, tab]) => (
+      <Loaded query={query}>
+        {(status) =>
+          id ? (
+            <CollectionPage key={`${bucket}/${id}`} collection={`${bucket}/${id}`} tab={tab} status={status} />
+          ) : (
+            <CollectionsPage status={status} />
+          )
+        }
+      </Loaded>
+    ),
+  },
+  { id: 'telemetry', label: 'telemetry', render: () => <TelemetryPage /> },
+  { id: 'settings', label: 'settings', render: () => <SettingsPage /> },
+];
+
+function useRoute(): string[] {
+  const [hash, setHash] = useState(location.hash);
+  useEffect(() => {
+    const follow = (): void => setHash(location.hash);
+    follow();
+    addEventListener('hashchange', follow);
+    return () => removeEventListener('hashchange', follow);
+  }, []);
+  return hash.replace(/^#\/?/, '').split('/');
+}
+
+export function Options(): JSX.Element {
+  const [sectionId, ...path] = useRoute();
+  const section = SECTIONS.find(({ id }) => id === sectionId) ?? SECTIONS[0];
+  const query = useQuery('status.get', {}, ['status']);
+  const status = query.data;
+  const subject = path.slice(0, 2).join('/');
+  useEffect(() => {
+    document.title = [subject || t(section.label), t('name')].join(' · ');
+  }, [section, subject]);
+
+  return (
+    <>
+      <header>
+        <Brand />
+        <nav class="tabs" aria-label={t('sections')}>
+          {SECTIONS.map(({ id, label }) => (
+            <a key={id} href={`#/${id}`} aria-current={id === section.id ? 'page' : undefined}>
+              {t(label)}
+            </a>
+          ))}
+        </nav>
+        {status && <EnvironmentPills environment={status.environment} />}
+      </header>
+      <main class="stack">
+        {status?.paused && (
+          <Notice tone="neutral" title={t('healthPaused')}>
+            {t('healthPausedDetail')}
+          </Notice>
+        )}
+        {status?.lastSync?.error?.code === 'offline' && (
+          <Notice tone="warn" title={t('healthOffline')}>
+            {t('healthOfflineDetail')}
+          </Notice>
+        )}
+        {status && <StatusNotices status={status} />}
+        {section.render(query, path)}
+      </main>
+    </>
+  );
+}

@@ -1,0 +1,33 @@
+import { useState } from 'preact/hooks';
+import { layOver } from '../../../common/json.ts';
+import type { Config } from '../../../config/config.ts';
+import type { Layer } from '../../../config/layer.ts';
+import { type Action, type Query, useQuery } from '../../shared/hooks.ts';
+import { send, type ValueOf } from '../../shared/send.ts';
+
+export interface ConfigAccess {
+  config: Query<Config>;
+  /** Whether an administrator sets this dotted path, or something under it. */
+  isManaged(path: string): boolean;
+  change(patch: Layer): void;
+}
+
+/** The configuration. A change shows at once, so that a second click builds on the first, and is undone if refused. */
+export function useConfig(action: Action): ConfigAccess {
+  const query = useQuery('config.get', {}, ['config']);
+  const [pending, setPending] = useState<{ over: ValueOf<'config.get'> | undefined; patch: Layer }>();
+  const patch = pending && pending.over === query.data ? pending.patch : {};
+  return {
+    config: { ...query, data: query.data && (layOver({ ...query.data.config }, patch) as unknown as Config) },
+    isManaged: (path) => query.data?.managedPaths.some((each) => `${each}.`.startsWith(`${path}.`)) ?? false,
+    change(next): void {
+      setPending({ over: query.data, patch: layOver(patch, next) });
+      action.run(() =>
+        send('config.set', { patch: next }).catch((error: unknown) => {
+          setPending(undefined);
+          throw error;
+        }),
+      );
+    },
+  };
+}

@@ -1,0 +1,47 @@
+import type { JSX } from 'preact';
+import type { CollectionOverview } from '../../settings/overview.ts';
+import { outcomeOf } from '../../uptake/status.ts';
+import { SignaturePill, StatusPill } from '../components/pill.tsx';
+import { t } from '../shared/i18n.ts';
+import { collectionRoute } from '../shared/routes.ts';
+import { optionsLink } from './open-options.ts';
+
+const MAX_ROWS = 5;
+
+function hasFailed({ lastCheck }: CollectionOverview): boolean {
+  return lastCheck !== null && outcomeOf(lastCheck.status) === 'failed';
+}
+
+/** The followed collections, failures first. */
+export function FollowedList({ collections }: { collections: CollectionOverview[] }): JSX.Element | null {
+  if (collections.length === 0) return null;
+  const ordered = collections.toSorted((a, b) => Number(hasFailed(b)) - Number(hasFailed(a)));
+  const shown = ordered.slice(0, ordered.length > MAX_ROWS ? MAX_ROWS - 1 : MAX_ROWS);
+  return (
+    <ul class="lines" aria-label={t('followedCollections')}>
+      {shown.map((each) => (
+        <li key={each.collection}>
+          <a
+            {...optionsLink(
+              collectionRoute(each.collection, each.lastCheck?.status === 'sign_retry_error' ? 'signature' : 'records'),
+            )}
+          >
+            {each.collection}
+          </a>
+          {each.lastCheck && hasFailed(each) ? (
+            <StatusPill status={each.lastCheck.status} />
+          ) : (
+            <SignaturePill overview={each} />
+          )}
+        </li>
+      ))}
+      {shown.length < ordered.length && (
+        <li>
+          <a class="muted" {...optionsLink('#/collections')}>
+            {t('andMore', ordered.length - shown.length)}
+          </a>
+        </li>
+      )}
+    </ul>
+  );
+}

@@ -1,0 +1,75 @@
+import type { JSX } from 'preact';
+import type { Status } from '../../background/status.ts';
+import { Brand } from '../components/brand.tsx';
+import { Button } from '../components/button.tsx';
+import { Facts } from '../components/card.tsx';
+import { ToneIcon } from '../components/icon.tsx';
+import { Loaded } from '../components/loaded.tsx';
+import { ErrorNotice } from '../components/notice.tsx';
+import { EnvironmentPills } from '../components/pill.tsx';
+import { StatusNotices } from '../components/status-notices.tsx';
+import { SyncButton } from '../components/sync-button.tsx';
+import { Relative } from '../components/time.tsx';
+import { useAction, useQuery } from '../shared/hooks.ts';
+import { t } from '../shared/i18n.ts';
+import { send } from '../shared/send.ts';
+import { FollowedList } from './followed-list.tsx';
+import { healthOf } from './health.ts';
+import { optionsLink } from './open-options.ts';
+import { RecentSyncs } from './recent-syncs.tsx';
+
+function Summary({ status }: { status: Status }): JSX.Element {
+  const { tone, headline, detail } = healthOf(status, Date.now());
+  const { lastSync, nextSyncAtMs, syncing } = status;
+  return (
+    <>
+      <div class="health" role="status">
+        <ToneIcon tone={tone} />
+        <div>
+          <h1>{headline}</h1>
+          {detail && <p class="muted">{detail}</p>}
+        </div>
+      </div>
+      <StatusNotices status={status} />
+      <Facts
+        facts={[
+          [t('lastSync'), lastSync ? <Relative key="last" atMs={lastSync.atMs} /> : t('never')],
+          [t('nextSync'), nextSyncAtMs && !syncing ? <Relative key="next" atMs={nextSyncAtMs} /> : '—'],
+        ]}
+      />
+      <FollowedList collections={status.collections} />
+      <RecentSyncs />
+    </>
+  );
+}
+
+export function Popup(): JSX.Element {
+  const query = useQuery('status.get', {}, ['status']);
+  const action = useAction();
+  const status = query.data;
+  const resume = (): void => action.run(() => send('config.set', { patch: { paused: false } }));
+  return (
+    <>
+      <header class="row spread">
+        <Brand />
+        {status && <EnvironmentPills environment={status.environment} />}
+      </header>
+      <main class="stack">
+        <Loaded query={query}>{(loaded) => <Summary status={loaded} />}</Loaded>
+        <ErrorNotice error={action.error} />
+      </main>
+      <footer class="row spread">
+        {status?.paused ? (
+          <Button kind="primary" onClick={resume}>
+            {t('resume')}
+          </Button>
+        ) : (
+          status && <SyncButton status={status} action={action} />
+        )}
+        <a class="button" {...optionsLink('')}>
+          {t('dashboard')}
+        </a>
+      </footer>
+    </>
+  );
+}

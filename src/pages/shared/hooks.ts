@@ -1,0 +1,112 @@
+import { useEffect, useLayoutEffect, useRef, useState } from 'preact/hooks';
+import { sleep } from '../../common/async.ts';
+import { messageOf } from '../../common/errors.ts';
+import type { Progress, Topic } from '../../common/page-events.ts';
+import { onPageEvent } from './events.ts';
+import { type InputOf, type MessageType, send, type ValueOf, WorkerStopped } from './send.ts';
+
+export interface Query<T> {
+  /** Undefined while loading, and after an error. */
+  data: T | undefined;
+  error: string | undefined;
+  reload(): void;
+}
+
+/** Loads a value for `key`, and again whenever one of `topics` changes. The old value stays up meanwhile. */
+export function useLoad<T>(load: () => Promise<T>, key: string, topics: Topic[]): Query<T> {
+  const [state, setState] = useState<{ key: string; data?: T; error?: string }>({ key });
+  const reload = useRef(() => {});
+  const latestLoad = useRef(load);
+  latestLoad.current = load;
+
+  // A layout effect, so that the request leaves before the first paint.
+  useLayoutEffect(() => {
+    let [isActive, isLoading, isStale] = [true, false, false];
+    const loadOnce = (): Promise<T> => latestLoad.current();
+    const refresh = async (): Promise<void> => {
+      isStale = true;
+      if (isLoading) return;
+      isLoading = true;
+      while (isStale && isActive) {
+        isStale = false;
+        const next = await loadOnce()
+          .catch((error: unknown) =>
+            error instanceof WorkerStopped ? sleep(300).then(loadOnce) : Promise.reject(error),
+          )
+          .then(
+            (data) => ({ key, data }),
+            (error: unknown) => ({ key, error: messageOf(error) }),
+          );
+        if (isActive) setState(next);
+      }
+      isLoading = false;
+    };
+    reload.current = () => void refresh();
+    const stop = onPageEvent((event) => {
+      if (topics.some((topic) => event?.topics.includes(topic) ?? true)) void refresh();
+    });
+    void refresh();
+    return () => {
+      isActive = false;
+      stop();
+    };
+  }, [key, topics.join()]);
+
+  const current = state.key === key ? state : undefined;
+  return { data: current?.data, error: current?.error, reload: () => reload.current() };
+}
+
+export function useQuery<T extends MessageType>(type: T, input: InputOf<T>, topics: Topic[]): Query<ValueOf<T>> {
+  return useLoad(() => send(type, input), JSON.stringify([type, input]), topics);
+}
+
+export function useProgress<K extends Progress['kind']>(kind: K): Extract<Progress, { kind: K }> | undefined {
+  const [progress, setProgress] = useState<Progress>();
+  useEffect(
+    () =>
+      onPageEvent((event) => {
+        const latest = event?.progress.find((each) => each.kind === kind);
+        if (latest || !event) setProgress(latest);
+      }),
+    [kind],
+  );
+  return progress as Extract<Progress, { kind: K }> | undefined;
+}
+
+/** The time, renewed every `everyMs`. */
+export function useNow(everyMs: number): number {
+  const [, setTicks] = useState(0);
+  useEffect(() => {
+    const timer = setInterval(() => setTicks((ticks) => ticks + 1), everyMs);
+    return () => clearInterval(timer);
+  }, [everyMs]);
+  return Date.now();
+}
+
+export interface Action {
+  isBusy: boolean;
+  error: string | undefined;
+  /** Calls `job` at once, within the user's gesture, which a permission request needs. */
+  run(job: () => Promise<unknown>): void;
+}
+
+export function useAction(): Action {
+  const [state, setState] = useState<{ isBusy: boolean; error?: string }>({ isBusy: false });
+  const run = async (job: () => Promise<unknown>): Promise<void> => {
+    setState({ isBusy: true });
+    try {
+      await job();
+      setState({ isBusy: false });
+    } catch (error) {
+      setState({ isBusy: false, error: messageOf(error) });
+    }
+  };
+  return { isBusy: state.isBusy, error: state.error, run: (job) => void run(job) };
+}
+
+/** The last value that was not undefined, to keep something on the page while its successor loads. */
+export function useLatest<T>(value: T | undefined): T | undefined {
+  const latest = useRef(value);
+  latest.current = value ?? latest.current;
+  return latest.current;
+}
