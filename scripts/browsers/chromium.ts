@@ -1,0 +1,52 @@
+import puppeteer from 'puppeteer-core';
+import { type Driver, type LaunchOptions, SHARED_LAUNCH_OPTIONS } from './driver.ts';
+import { requireBrowser } from './find.ts';
+
+const QUIET = ['--disable-background-networking', '--disable-component-update', '--disable-sync', '--no-first-run'];
+const LOOPBACK_ONLY = [
+  '--disable-quic',
+  '--no-proxy-server',
+  '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1',
+];
+
+export async function launchChromium({
+  profileFolder,
+  headless,
+  online,
+  args = [],
+  env,
+}: LaunchOptions): Promise<Driver> {
+  const browser = await puppeteer.launch({
+    ...SHARED_LAUNCH_OPTIONS,
+    executablePath: requireBrowser('chromium'),
+    userDataDir: profileFolder,
+    headless,
+    pipe: true,
+    enableExtensions: true,
+    env: { ...process.env, ...env },
+    // Chromium does not start as root with its sandbox on.
+    args: [...QUIET, ...(online ? [] : LOOPBACK_ONLY), ...(process.getuid?.() === 0 ? ['--no-sandbox'] : []), ...args],
+  });
+  const session = await browser.target().createCDPSession();
+
+  return {
+    browser,
+    async install(folder) {
+      const id = await browser.installExtension(folder);
+      return { id, origin: `chrome-extension://${id}` };
+    },
+    async open(url) {
+      const page = await browser.newPage();
+      await page.goto(url);
+      return page;
+    },
+    async killBackground(id) {
+      const workers = async (): Promise<string[]> =>
+        (await session.send('Target.getTargets')).targetInfos
+          .filter(({ type, url }) => type === 'service_worker' && url.includes(id))
+          .map(({ targetId }) => targetId);
+      for (const targetId of await workers()) await session.send('Target.closeTarget', { targetId }).catch(() => {});
+    },
+    close: () => browser.close(),
+  };
+}

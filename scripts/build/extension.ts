@@ -1,0 +1,37 @@
+import { existsSync } from 'node:fs';
+import { cp, mkdir, rm, writeFile } from 'node:fs/promises';
+import { join, resolve } from 'node:path';
+import { build } from 'vite';
+import { DUMP_INDEX_FILE } from '../../src/settings/dumps.ts';
+import { extensionConfigs } from '../../vite.config.ts';
+import { manifestFor, TARGETS } from './manifest.ts';
+
+export const PROJECT_FOLDER = resolve(import.meta.dirname, '../..');
+export const DIST_FOLDER = join(PROJECT_FOLDER, 'dist');
+
+export interface BuildOptions {
+  outFolder?: string;
+  /** Packaged if it exists. */
+  dumpsFolder?: string;
+}
+
+export function writeJson(path: string, value: unknown): Promise<void> {
+  return writeFile(path, `${JSON.stringify(value, null, 2)}\n`);
+}
+
+/** Writes an unpacked extension for each browser. They differ in their manifests alone. */
+export async function buildExtension(options: BuildOptions = {}): Promise<void> {
+  const { outFolder = DIST_FOLDER, dumpsFolder = join(PROJECT_FOLDER, 'dumps') } = options;
+  const [chrome, firefox] = [join(outFolder, 'chrome'), join(outFolder, 'firefox')];
+  await Promise.all([chrome, firefox].map((folder) => rm(folder, { recursive: true, force: true })));
+  for (const config of extensionConfigs(chrome)) await build(config);
+
+  const dumps = join(chrome, 'dumps');
+  await mkdir(dumps);
+  // Chrome logs an error for each packaged file that is asked for and absent.
+  await writeJson(join(dumps, DUMP_INDEX_FILE), {});
+  if (existsSync(dumpsFolder)) await cp(dumpsFolder, dumps, { recursive: true });
+
+  await cp(chrome, firefox, { recursive: true });
+  for (const target of TARGETS) await writeJson(join(outFolder, target, 'manifest.json'), manifestFor(target));
+}

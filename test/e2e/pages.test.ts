@@ -1,0 +1,261 @@
+import { cpSync, readFileSync } from 'node:fs';
+import { expect, test } from 'vitest';
+import { DAY_MS } from '../../src/common/time.ts';
+import { defaultsFor, inBothBrowsers } from '../support/browser.ts';
+import { startCompanion } from '../support/companion.ts';
+import { reply } from '../support/mock-http.ts';
+import { MONITOR } from '../support/mock-settings.ts';
+import { audit, click, expectText, fill, openPage, rowsOf, takeDownload, textOf } from '../support/page.ts';
+import { scratchFolder, writeFiles } from '../support/scratch.ts';
+import { clientFor, startMock } from '../support/settings-rig.ts';
+
+const MARKUP = '<img src=x onerror="document.title=1"> $1';
+const column = async (page, index) => (await rowsOf(page)).map((row) => row[index]);
+
+inBothBrowsers('the pages', (browser) => {
+  async function withSamples(follow = ['*']) {
+    const publishFolder = scratchFolder();
+    cpSync('samples', publishFolder, { recursive: true });
+    const companion = await startCompanion({}, { publishFolder });
+    const signet = await browser.install(defaultsFor(companion.custom, { follow }));
+    if (follow.length > 0) await signet.send('settings.sync');
+    return { companion, signet, publishFolder };
+  }
+
+  test('the popup shows health, progress, failures, alerts and a countdown, live and across a kill', async () => {
+    const mock = await startMock();
+    for (const id of 'abcdefg') mock.publish(`main/${id}`, [{ id }]);
+    const signet = await browser.install(defaultsFor(mock.custom, { follow: ['*'] }));
+    const popup = await openPage(signet, 'popup.html');
+    await expectText(
+      popup,
+      /Custom server.*7 collections synced and verified.*Last sync.*Next sync\s+in \d hours.*and 3 more.*1 of 1 succeeded/s,
+    );
+    await audit(browser, popup, 'popup');
+
+    await signet.kill();
+    mock.publish('main/g', []).timestamp++;
+    let release;
+    mock.on('/collections/g/', (_response, _request, usual) => (release = usual), 1);
+    await expect.poll(() => signet.records()).toHaveLength(1);
+    await click(popup, 'Sync now');
+    await expectText(popup, /Syncing 6 of 7/);
+    release();
+    await expectText(popup, /1 collection failed to sync.*"content" step.*main\/g\s+sign_retry_error/s);
+
+    const links = () =>
+      popup.evaluate(() => [...document.querySelectorAll('.notice a, .notice img')].map((each) => each.href));
+    mock.headers = { Alert: JSON.stringify({ message: MARKUP, url: 'javascript:alert(1)' }) };
+    await signet.sync();
+    await expectText(popup, MARKUP);
+    expect(await links()).toEqual([]);
+    mock.headers = {
+      Backoff: '600',
+      Alert: JSON.stringify({ message: 'Version 1 closes in March.', url: 'https://example.org/v2' }),
+    };
+    await signet.sync();
+    await expectText(popup, /is going away.*Time left: 9:5\d/s);
+    expect(await links()).toEqual(['https://example.org/v2']);
+    await audit(browser, popup, 'popup-trouble');
+  });
+
+  test('collections can be searched, sorted, followed, synced and cleared', async () => {
+    const { signet } = await withSamples([]);
+    const page = await openPage(signet, 'options.html');
+    await expectText(page, /No collections yet/);
+    await click(page, 'Sync now');
+    await expect.poll(() => column(page, 7)).toEqual(Array(5).fill('No copy'));
+    const follows = async () => (await signet.send('config.get')).config.settings.follow;
+
+    await click(page, 'main/*');
+    await expect.poll(() => column(page, 7)).toEqual(['No copy', 'Verified', 'Verified', 'Verified', 'No copy']);
+    await click(page, 'Follow main/greetings');
+    await expect.poll(follows).toEqual(['main/feature-flags', 'main/wallpapers']);
+    await click(page, 'Sync security-state/revoked-keys');
+    await expect.poll(() => column(page, 5)).toEqual(['', '5', '6', '2', '2']);
+    await audit(browser, page, 'collections');
+
+    await click(page, 'Records');
+    await click(page, 'Records');
+    await expect.poll(() => column(page, 5)).toEqual(['6', '5', '2', '2', '']);
+    await fill(page, '.search', ' GREET');
+    await click(page, 'Clear main/greetings');
+    await expect.poll(() => column(page, 7)).toEqual(['No copy']);
+    await click(page, '*');
+    await expect.poll(() => column(page, 7)).toEqual(['Verified']);
+    await click(page, 'Clear all…');
+    await click(page, 'Clear all');
+    await expect.poll(() => signet.records('main/wallpapers')).toEqual([]);
+  });
+
+  test('a collection shows its records, what filters hide, its changes and its preview, and exports', async () => {
+    const { signet, publishFolder } = await withSamples();
+    const page = await openPage(signet, 'options.html#/collections/main/feature-flags');
+    await expect.poll(() => column(page, 1)).toEqual(['', '', '', 'Hidden', 'Shown']);
+    await click(page, 'trace-panel');
+    await expectText(page, /Hidden, because this is false: env.channel.*"rolloutPercent": 100/s);
+    await audit(browser, page, 'records');
+    await click(page, 'Try another filter context');
+    await fill(page, '[name=env]', '{"channel": ');
+    await click(page, 'Apply');
+    await expectText(page, /The context is cut short/);
+    await fill(page, '[name=env]', '{"channel": "beta", "version": "100.0"}');
+    await click(page, 'Apply');
+    await expect.poll(() => column(page, 1)).toEqual(['', '', '', 'Shown', 'Hidden']);
+
+    await click(page, 'Changes');
+    await expectText(page, /No changes seen yet/);
+    await click(page, 'Compare with preview');
+    await expectText(page, /0 created, 2 updated.*split-view\s+enabled\s+false\s+true\s+rolloutPercent\s+0\s+5/s);
+    const [, ...data] = JSON.parse(readFileSync('samples/main/feature-flags.json', 'utf8')).data;
+    writeFiles(publishFolder, {
+      'main/feature-flags.json': [
+        { ...data[0], rolloutPercent: 40 },
+        ...data.slice(1),
+        { id: 'new', constructor: MARKUP },
+      ],
+    });
+    await expect.poll(() => signet.sync('main/feature-flags')).toMatchObject({ status: 'success' });
+    await expectText(page, /1 created, 1 updated, 1 deleted.*rolloutPercent\s+25\s+40.*constructor\s+"<img/s);
+    await audit(browser, page, 'changes');
+
+    await click(page, 'Export JSON');
+    const exported = JSON.parse(await takeDownload(browser, 'main--feature-flags.json'));
+    expect(exported.data[0].constructor).toBe(MARKUP);
+    await click(page, 'Export signed changeset');
+    const replay = await startCompanion(
+      {},
+      { replayFolder: scratchFolder({ 'saved.json': await takeDownload(browser, 'main--feature-flags--') }) },
+    );
+    const { sync, client } = clientFor(replay.custom);
+    await sync('main/feature-flags');
+    expect((await client.get('main/feature-flags', { filter: false })).records).toEqual(exported.data);
+  });
+
+  test('attachments can be viewed, downloaded and cached', async () => {
+    const { signet } = await withSamples();
+    const page = await openPage(signet, 'options.html#/collections/main/wallpapers/attachments');
+    await expect.poll(() => column(page, 4)).toEqual(['Not cached', 'Not cached']);
+    await click(page, 'View dunes.svg');
+    await expect.poll(() => page.evaluate(() => document.querySelector('.preview')?.naturalWidth)).toBe(320);
+    await audit(browser, page, 'attachments');
+    await page.keyboard.press('Escape');
+    await expectText(page, /1 of 2 cached/);
+    await click(page, 'Cache all*');
+    await expect.poll(() => column(page, 4)).toEqual(['Cached', 'Cached']);
+    await click(page, 'Download tide.svg');
+    expect(await takeDownload(browser, 'tide.svg')).toEqual(readFileSync('samples/main/wallpapers/tide.svg'));
+  });
+
+  test('25,000 records scroll and search with only a screenful in the page, and by keyboard', async () => {
+    const mock = await startMock();
+    mock.publish(
+      'main/a',
+      Array.from({ length: 25_000 }, (_, i) => ({ id: `r${10_000 + i}`, note: `${MARKUP} ${'x'.repeat(400)}`, n: i })),
+    );
+    const signet = await browser.install(defaultsFor(mock.custom));
+    const page = await openPage(signet, 'options.html#/collections/main/a');
+    await expectText(page, /No local copy/);
+    await click(page, 'Sync');
+    await expectText(page, /25,000 of 25,000/);
+    expect((await rowsOf(page)).length).toBeLessThan(100);
+    await page.evaluate(() => document.querySelector('.table').scrollTo(0, 1e7));
+    await expect.poll(async () => (await column(page, 0)).at(-1)).toBe('r34999');
+    await fill(page, '.search', 'r22345');
+    await expect.poll(() => rowsOf(page)).toEqual([['r22345', '12345', expect.stringContaining(MARKUP)]]);
+    await page.focus('.search');
+    for (let i = 0; i < 5; i++) await page.keyboard.press('Tab');
+    await page.keyboard.press('Enter');
+    await expectText(page, /"n": 12345/, '.json');
+  });
+
+  test('the signature tab shows each certificate and check, an early warning, and why a signature failed', async () => {
+    const mock = await startMock('v1', { leaf: { notAfterMs: Date.now() + 15.2 * DAY_MS } });
+    mock.publish('main/a', []);
+    const signet = await browser.install(defaultsFor(mock.custom));
+    await signet.sync();
+    const page = await openPage(signet, 'options.html#/collections/main/a/signature');
+    await expectText(page, /A certificate expires in 15 days.*All 14 checks passed.*Leaf.*Intermediate.*Root/s);
+    mock.publish('main/a', []).timestamp++;
+    await signet.sync();
+    await expectText(page, /What the last sync refused\s+1 of 14 checks failed.*Content signature: failed/s);
+    await audit(browser, page, 'signature');
+  });
+
+  test('telemetry has charts, filters and exports', async () => {
+    const mock = await startMock();
+    const signet = await browser.install(defaultsFor(mock.custom));
+    const page = await openPage(signet, 'options.html#/telemetry');
+    await expectText(page, /Nothing has synced yet/);
+    for (let n = 0; n < 4; n++) await signet.sync(undefined, mock.publish('main/a', [{ id: 'a', n }]));
+    mock.on(MONITOR, (response) => reply(response, 500), 1);
+    await signet.sync();
+    await expectText(page, /Succeeded 12.*Failed 3.*Median/s);
+    await audit(browser, page, 'telemetry');
+    await fill(page, '[name=source]', 'main/a');
+    await fill(page, '[name=status]', 'server_error');
+    await expectText(page, /1 of 15/);
+    await click(page, 'Export CSV');
+    expect(String(await takeDownload(browser, '.csv'))).toMatch(
+      /^time,source,.*\r\n20.*Z,main\/a,server_error,manual,\d+,,http_error\r\n$/,
+    );
+    await click(page, 'Export JSON');
+    expect(JSON.parse(await takeDownload(browser, '.json')).events).toMatchObject([
+      { source: 'main/a', errorName: 'http_error' },
+    ]);
+  });
+
+  test('settings are locked, forgive and explain what is pasted, pause, and erase', async () => {
+    const [mock, other] = [await startMock(), await startMock()];
+    mock.publish('main/a', [{ id: 'first' }]);
+    other.publish('main/a', [{ id: 'other' }]);
+    const signet = await browser.install(defaultsFor(mock.custom, { follow: ['main/a'] }));
+    const page = await openPage(signet, 'options.html#/settings');
+    await expectText(page, /Signet uses \d/);
+    expect(await page.evaluate(() => document.querySelector('[name=environment]').disabled)).toBe(true);
+    expect(await signet.reply('config.set', { patch: { settings: { preview: true } } })).toMatchObject({
+      error: { code: 'locked' },
+    });
+    await click(page, 'Unlock…');
+    await click(page, 'Unlock');
+
+    await fill(page, '[name=serverUrl]', 'http://settings.example.org/v1');
+    await fill(page, '[name=rootHash]', 'abc');
+    await click(page, 'Switch');
+    await expectText(page, /loopback only.*but found 3 digits/s);
+    await audit(browser, page, 'settings');
+    await fill(page, '[name=serverUrl]', ` ${other.url.toUpperCase()}/ `);
+    await fill(page, '[name=rootHash]', other.chain.rootHash.toUpperCase().replace(/..(?!$)/g, '$&:'));
+    await click(page, 'Switch');
+    await expect.poll(() => signet.records()).toEqual([{ id: 'other' }]);
+    await expect.poll(() => page.evaluate(() => document.querySelector('[name=serverUrl]').value)).toBe(other.url);
+    await click(page, 'verify');
+    await click(page, 'Switch');
+    await expectText(page, /Verification off/, 'header');
+    await expect.poll(() => signet.badge()).toBe('RAW');
+
+    await fill(page, '[name=intervalMinutes]', 'often');
+    await click(page, 'Save');
+    await expectText(page, /Expected 1 to 10080 minutes/);
+    await fill(page, '[name=intervalMinutes]', ' 45 ');
+    await click(page, 'Save');
+    await expect.poll(async () => (await signet.send('config.get')).config.settings.intervalMinutes).toBe(45);
+
+    await click(page, 'paused');
+    await expect.poll(async () => (await signet.send('status.get')).paused).toBe(true);
+    other.take();
+    expect([(await signet.sync()).status, other.take()]).toEqual(['pref_disabled', []]);
+
+    await click(page, 'Erase everything…');
+    await click(page, 'Erase everything');
+    await expect.poll(() => textOf(page, 'header')).not.toContain('Verification off');
+    expect([await signet.records(), (await signet.send('uptake.list')).events]).toEqual([[], []]);
+    expect((await signet.sync()).status).toBe('success');
+    expect(await signet.records()).toEqual([{ id: 'first' }]);
+  });
+
+  test('a page explains a broken configuration', async () => {
+    const signet = await browser.install({ settings: { environment: 'custom' } });
+    await expectText(await openPage(signet, 'popup.html'), /could not be loaded.*serverUrl" has to be set.*Try again/s);
+  });
+});

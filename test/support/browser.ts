@@ -1,0 +1,133 @@
+import { randomUUID } from 'node:crypto';
+import { mkdirSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { afterAll, beforeAll, describe, onTestFinished } from 'vitest';
+import { BROWSERS } from '../../scripts/browsers/find.ts';
+import { launch, sendFrom, stageExtension } from '../../scripts/browsers/launch.ts';
+import { scratchFolder, writeFiles } from './scratch.ts';
+
+/** Defaults that point at a test's own server, and at nothing else. */
+export function defaultsFor(custom, settings = {}, others = {}) {
+  return { settings: { environment: 'custom', custom, follow: [], ...settings }, ...others };
+}
+
+/** One browser, in which each test installs a Signet of its own. */
+export class TestBrowser {
+  constructor(name, options = {}) {
+    this.name = name;
+    this.options = options;
+    this.folder = mkdtempSync(join(tmpdir(), 'signet-test-'));
+    this.downloads = join(this.folder, 'downloads');
+    mkdirSync(this.downloads);
+  }
+
+  async start() {
+    const firefoxPrefs = {
+      'extensions.webextOptionalPermissionPrompts': false,
+      'browser.download.folderList': 2,
+      'browser.download.dir': this.downloads,
+      'browser.download.alwaysOpenPanel': false,
+      ...this.options.firefoxPrefs,
+    };
+    // Firefox looks for an administrator's policy under the home folder.
+    const env = { TMPDIR: this.folder, HOME: this.folder };
+    this.driver = await launch(this.name, {
+      profileFolder: join(this.folder, 'profile'),
+      headless: true,
+      env,
+      ...this.options,
+      firefoxPrefs,
+    });
+    if (this.name === 'chromium') {
+      const session = await this.driver.browser.target().createCDPSession();
+      await session.send('Browser.setDownloadBehavior', { behavior: 'allow', downloadPath: this.downloads });
+    }
+    return this;
+  }
+
+  async close() {
+    await this.driver?.close();
+    rmSync(this.folder, { recursive: true, force: true, maxRetries: 5 });
+  }
+
+  /** Copies the build to a new folder. Each copy has its own id, and so its own storage. */
+  async stage(defaults, { files = {}, manifest = {}, distFolder } = {}) {
+    const folder = scratchFolder();
+    await stageExtension(this.name, folder, defaults, distFolder);
+    const built = JSON.parse(readFileSync(join(folder, 'manifest.json'), 'utf8'));
+    const geckoId = `${randomUUID()}@test.invalid`;
+    if (built.browser_specific_settings) built.browser_specific_settings.gecko.id = geckoId;
+    writeFiles(folder, {
+      ...files,
+      'manifest.json': { ...built, ...manifest },
+      'blank.html': '<!doctype html><title>Blank</title>',
+    });
+    return { folder, geckoId };
+  }
+
+  async install(defaults, options) {
+    return this.load((await this.stage(defaults, options)).folder);
+  }
+
+  async load(folder) {
+    const extension = await this.attach(await this.driver.install(folder));
+    onTestFinished(() => extension.uninstall());
+    return Object.assign(extension, { folder });
+  }
+
+  /** Messages go from a blank page of the extension, which holds no port and so does not keep the worker awake. */
+  async attach({ id, origin }) {
+    const { driver } = this;
+    const pages = [];
+    const open = async (path) => {
+      const page = await driver.open(`${origin}/${path}`);
+      pages.push(page);
+      return page;
+    };
+    const closePages = async () => {
+      for (const page of pages.splice(0)) await page.close().catch(() => {});
+    };
+    let blank = await open('blank.html');
+    const extension = {
+      id,
+      origin,
+      open,
+      closePages,
+      async blank() {
+        if (!pages.includes(blank)) blank = await open('blank.html');
+        return blank;
+      },
+      evaluate: async (...args) => (await extension.blank()).evaluate(...args),
+      reply: async (type, input = {}) => sendFrom(await extension.blank(), { type, ...input }),
+      async send(type, input) {
+        const reply = await extension.reply(type, input);
+        if (!reply.ok) throw Object.assign(new Error(reply.error.message), reply.error);
+        return reply.value;
+      },
+      sync: async (collection = 'main/a') => (await extension.send('settings.sync', { collection })).results[0],
+      records: async (collection = 'main/a') => (await extension.send('settings.get', { collection })).records,
+      badge: () => extension.evaluate('chrome.action.getBadgeText({})'),
+      kill: () => driver.killBackground(id),
+      async uninstall() {
+        await closePages();
+        await driver.browser.uninstallExtension(id).catch(() => {});
+      },
+    };
+    return extension;
+  }
+}
+
+/** Runs the same tests in real Chromium and real Firefox. */
+export function inBothBrowsers(title, define, options) {
+  describe.each(BROWSERS)(`${title} in %s`, (name) => {
+    const holder = { name };
+    let browser;
+    beforeAll(async () => {
+      browser = await new TestBrowser(name, options).start();
+      Object.setPrototypeOf(holder, browser);
+    });
+    afterAll(() => browser?.close());
+    define(holder);
+  });
+}

@@ -1,0 +1,104 @@
+import { mkdirSync, readdirSync, readFileSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import axe from 'axe-core';
+import { expect } from 'vitest';
+
+export const textOf = (page, selector = 'body') =>
+  page.evaluate((each) => document.querySelector(each)?.innerText ?? '', selector);
+
+export const expectText = (page, text, selector) => expect.poll(() => textOf(page, selector)).toMatch(text);
+
+export const rowsOf = (page) =>
+  page.evaluate(() =>
+    [...document.querySelectorAll('tbody tr[aria-rowindex]')].map((row) =>
+      [...row.cells].map((cell) => cell.innerText.trim()),
+    ),
+  );
+
+/** The usable control with this text or label, inside the open dialog if there is one. */
+async function control(page, name) {
+  const find = (wanted) =>
+    [...(document.querySelector('dialog[open]') ?? document).querySelectorAll('button, a, input, summary')].find(
+      (each) =>
+        !each.disabled &&
+        each.getAttribute('aria-disabled') !== 'true' &&
+        [each.getAttribute('aria-label'), each.innerText, each.name].some((text) =>
+          wanted.endsWith('*') && wanted.length > 1 && !wanted.includes('/')
+            ? text?.startsWith(wanted.slice(0, -1))
+            : text?.trim() === wanted,
+        ),
+    );
+  let element;
+  await expect
+    .poll(async () => Boolean((element = (await page.evaluateHandle(find, name)).asElement())), {
+      message: `a control "${name}"`,
+    })
+    .toBe(true);
+  return element;
+}
+
+/** With the mouse. A name that ends in "*" matches by its start. */
+export async function click(page, name) {
+  await (await control(page, name)).click();
+}
+
+export async function fill(page, selector, text) {
+  await expect.poll(() => page.evaluate((each) => document.querySelector(each)?.disabled, selector)).toBe(false);
+  await page.evaluate(
+    (each, value) => {
+      const field = document.querySelector(each);
+      field.value = value;
+      field.dispatchEvent(new Event(field.tagName === 'SELECT' ? 'change' : 'input', { bubbles: true }));
+    },
+    selector,
+    text,
+  );
+}
+
+export async function takeDownload(browser, name) {
+  const isDone = () => {
+    const names = readdirSync(browser.downloads);
+    return (
+      names.length === 1 &&
+      names[0].includes(name) &&
+      !/\.(part|crdownload)$/.test(names[0]) &&
+      readFileSync(join(browser.downloads, names[0])).length > 0
+    );
+  };
+  await expect.poll(isDone).toBe(true);
+  const path = join(browser.downloads, readdirSync(browser.downloads)[0]);
+  const bytes = readFileSync(path);
+  rmSync(path);
+  return bytes;
+}
+
+/** Checks the page with axe-core in light and dark. With SIGNET_SCREENSHOTS set to a folder, it also saves both. */
+export async function audit(browser, page, name) {
+  await page.evaluate(`globalThis.axe ? 0 : (() => { ${axe.source} })()`);
+  const folder = process.env.SIGNET_SCREENSHOTS;
+  const colours = new Set();
+  for (const scheme of ['light', 'dark']) {
+    await page.evaluate((value) => document.documentElement.style.setProperty('color-scheme', value), scheme);
+    const findings = await page.evaluate(async () => {
+      const { violations } = await globalThis.axe.run({ resultTypes: ['violations'] });
+      return violations
+        .filter(({ impact }) => ['serious', 'critical'].includes(impact))
+        .map(({ id, nodes }) => `${id}: ${nodes[0].html}`);
+    });
+    expect(findings, `${name}, ${scheme}`).toEqual([]);
+    colours.add(await page.evaluate(() => getComputedStyle(document.body).color));
+    if (!folder) continue;
+    mkdirSync(folder, { recursive: true });
+    await page.screenshot({
+      path: join(folder, `${name}-${browser.name}-${scheme}.png`),
+      fullPage: !name.startsWith('popup'),
+    });
+  }
+  expect(colours.size, 'light and dark differ').toBe(2);
+}
+
+export async function openPage(extension, path) {
+  const page = await extension.open(path);
+  await page.setViewport(path.startsWith('popup') ? { width: 380, height: 600 } : { width: 1280, height: 800 });
+  return page;
+}
