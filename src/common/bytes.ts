@@ -29,8 +29,12 @@ export function toHex(bytes: Uint8Array): string {
   return hex;
 }
 
+export async function sha256(bytes: Bytes): Promise<Bytes> {
+  return new Uint8Array(await crypto.subtle.digest('SHA-256', bytes));
+}
+
 export async function sha256Hex(bytes: Bytes): Promise<string> {
-  return toHex(new Uint8Array(await crypto.subtle.digest('SHA-256', bytes)));
+  return toHex(await sha256(bytes));
 }
 
 export function toBase64(bytes: Uint8Array & { toBase64?(): string }): string {

@@ -21,10 +21,13 @@ export type ErrorCode =
   | 'not_found'
   | 'offline'
   | 'paused'
+  | 'push_off'
+  | 'push_refused'
   | 'service_gone'
   | 'storage_quota'
   | 'storage_unavailable'
   | 'timeout'
+  | 'undecryptable'
   | 'too_large'
   | 'unknown_message';
 

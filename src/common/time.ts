@@ -14,3 +14,37 @@ export function withJitter(delayMs: number, random: () => number = Math.random):
 export function isoSeconds(atMs: number): string {
   return new Date(atMs).toISOString().replace(/\.\d+Z$/, 'Z');
 }
+
+export interface Clock {
+  now: Now;
+  /** Runs `job` once, later. Returns the function that cancels it. */
+  after(delayMs: number, job: () => void): () => void;
+}
+
+export const systemClock: Clock = {
+  now: () => Date.now(),
+  after(delayMs, job) {
+    const timer = setTimeout(job, delayMs);
+    return () => clearTimeout(timer);
+  },
+};
+
+/** One timer that can be set again. */
+export class Timer {
+  readonly #clock: Clock;
+  #cancel: (() => void) | undefined;
+
+  constructor(clock: Clock) {
+    this.#clock = clock;
+  }
+
+  set(delayMs: number, job: () => void): void {
+    this.clear();
+    this.#cancel = this.#clock.after(delayMs, job);
+  }
+
+  clear(): void {
+    this.#cancel?.();
+    this.#cancel = undefined;
+  }
+}

@@ -13,8 +13,7 @@ type Section<K extends keyof Layer> = NonNullable<Layer[K]>;
 export interface Config {
   paused: boolean;
   settings: Required<Section<'settings'>>;
-  /** An absent `url` stands for the environment's own. */
-  push: Section<'push'> & Required<Omit<Section<'push'>, 'url'>>;
+  push: Required<Section<'push'>>;
   apps: Required<Section<'apps'>>;
   reports: Required<Section<'reports'>>;
 }
@@ -33,7 +32,7 @@ export const BUILT_IN: Config = {
     unlocked: false,
     allowSwitching: true,
   },
-  push: { enabled: true, dialect: 'autopush', mode: 'held' },
+  push: { url: 'default', enabled: true, dialect: 'autopush', mode: 'held' },
   apps: { serverUrl: null, protocol: 'queue' },
   reports: { collectorUrl: null },
 };

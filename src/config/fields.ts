@@ -39,7 +39,8 @@ function base(url: URL): string {
 export const baseUrl = pasted((text) => base(serverAddress(text, 'http')));
 export const collectorUrl = pasted((text) => base(serverAddress(text, 'http', true)));
 export const loginUrl = pasted((text) => serverAddress(text, 'http').href);
-export const socketUrl = pasted((text) => serverAddress(text, 'ws').href);
+/** "default" stands for the environment's own, so that one layer can undo another's choice. */
+export const socketUrl = pasted((text) => (text === 'default' ? text : serverAddress(text, 'ws').href));
 
 export const rootHash = pasted((text) => {
   // OpenSSL prints "sha256 Fingerprint=AB:CD:…".

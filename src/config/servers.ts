@@ -42,3 +42,10 @@ export function configuredOrigins({ settings, apps, reports }: Config): string[]
   const others = [apps.serverUrl, reports.collectorUrl].flatMap((url) => (url ? [new URL(url).origin] : []));
   return [...new Set([...settingsOrigins(settings), ...others])];
 }
+
+/** Null while push is off. */
+export function pushUrlOf({ paused, push, settings: { environment } }: Config): string | null {
+  if (paused || !push.enabled) return null;
+  if (push.url !== 'default') return push.url;
+  return environment === 'custom' ? null : ENVIRONMENTS[environment].pushUrl;
+}

@@ -8,6 +8,8 @@ interface Environment {
   cdnOrigins: string[];
   /** SHA-256 of the root certificate's DER. */
   rootHash: string;
+  /** The push service that broadcasts its changes. */
+  pushUrl: string | null;
 }
 
 const STAGE_ROOT_HASH = 'c0f05d59b1fde25780854c32fae8faba8481c233b4c1d390cca5f2cea81930ee';
@@ -17,11 +19,13 @@ export const ENVIRONMENTS: Record<NamedEnvironment, Environment> = {
     apiOrigin: 'https://firefox.settings.services.mozilla.com',
     cdnOrigins: ['https://firefox-settings-attachments.cdn.mozilla.net', 'https://content-signature-2.cdn.mozilla.net'],
     rootHash: 'c8a80e9afaef4e219b6fb5d7a71d0f101223bac5001ac28f9b0d43dc59a106db',
+    pushUrl: 'wss://push.services.mozilla.com/',
   },
   stage: {
     apiOrigin: 'https://firefox.settings.services.allizom.org',
     cdnOrigins: ['https://firefox-settings-attachments.cdn.allizom.org', 'https://content-signature-2-cdn.allizom.org'],
     rootHash: STAGE_ROOT_HASH,
+    pushUrl: 'wss://autoconnect.stage.mozaws.net/',
   },
   dev: {
     apiOrigin: 'https://remote-settings-dev.allizom.org',
@@ -30,6 +34,7 @@ export const ENVIRONMENTS: Record<NamedEnvironment, Environment> = {
       'https://content-signature.stage.autograph.services.mozaws.net',
     ],
     rootHash: STAGE_ROOT_HASH,
+    pushUrl: null,
   },
 };
 

@@ -36,6 +36,8 @@ export interface SyncOutcome {
   error?: ErrorInfo;
   /** Nothing failed, and every collection has reached what the monitor announced. */
   isComplete: boolean;
+  /** The monitor's. */
+  timestamp?: number;
 }
 
 export function nameOnServer({ server }: Pick<Context, 'server'>, collection: string): string {
@@ -91,7 +93,13 @@ export class SyncRun {
       context.uptake.append(this.#events),
       context.store.write(this.#checks.map((check) => context.copies.checks.put(check.collection, check))),
     ]);
-    return { results, status, error: this.#pollError, isComplete: !error && !this.#isBehind };
+    return {
+      results,
+      status,
+      error: this.#pollError,
+      isComplete: !error && !this.#isBehind,
+      timestamp: this.#listing?.timestamp,
+    };
   }
 
   async #poll(): Promise<void> {

@@ -5,7 +5,10 @@ import { join } from 'node:path';
 import { afterAll, beforeAll, describe, onTestFinished } from 'vitest';
 import { BROWSERS } from '../../scripts/browsers/find.ts';
 import { launch, sendFrom, stageExtension } from '../../scripts/browsers/launch.ts';
+import { preinstall } from '../../scripts/browsers/preinstall.ts';
 import { scratchFolder, writeFiles } from './scratch.ts';
+
+const BLANK_PAGE = { 'blank.html': '<!doctype html><title>Blank</title>' };
 
 /** Defaults that point at a test's own server, and at nothing else. */
 export function defaultsFor(custom, settings = {}, others = {}) {
@@ -61,9 +64,19 @@ export class TestBrowser {
     writeFiles(folder, {
       ...files,
       'manifest.json': { ...built, ...manifest },
-      'blank.html': '<!doctype html><title>Blank</title>',
+      ...BLANK_PAGE,
     });
     return { folder, geckoId };
+  }
+
+  /** Before `start`: installs Signet so that it outlives a restart. Called again, it is an update. */
+  async preinstall(defaults, distFolder) {
+    const folder = join(this.folder, 'extension');
+    rmSync(folder, { recursive: true, force: true });
+    await stageExtension(this.name, folder, defaults, distFolder);
+    writeFiles(folder, BLANK_PAGE);
+    this.preinstalled = await preinstall(this.name, folder, join(this.folder, 'profile'));
+    this.options = { ...this.options, ...this.preinstalled.options };
   }
 
   async install(defaults, options) {

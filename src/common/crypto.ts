@@ -1,0 +1,12 @@
+import { type Bytes, utf8 } from './bytes.ts';
+
+export function randomBytes(length: number): Bytes {
+  return crypto.getRandomValues(new Uint8Array(length));
+}
+
+/** HKDF with SHA-256 (RFC 5869). */
+export async function hkdf(secret: Bytes, salt: Bytes, info: Bytes | string, lengthBytes: number): Promise<Bytes> {
+  const key = await crypto.subtle.importKey('raw', secret, 'HKDF', false, ['deriveBits']);
+  const algorithm = { name: 'HKDF', hash: 'SHA-256', salt, info: typeof info === 'string' ? utf8(info) : info };
+  return new Uint8Array(await crypto.subtle.deriveBits(algorithm, key, 8 * lengthBytes));
+}

@@ -1,0 +1,249 @@
+import { messageOf } from '../common/errors.ts';
+import { type Clock, MINUTE_MS, SECOND_MS, Timer, withJitter } from '../common/time.ts';
+import { Slot, type Store } from '../storage/store.ts';
+import { type Frame, type FrameOf, PING, parseFrame } from './frames.ts';
+import type { OpenSocket, Socket } from './socket.ts';
+
+const REPLY_TIMEOUT_MS = 10 * SECOND_MS;
+const PING_AFTER_MS = 30 * MINUTE_MS;
+/** Autopush closes a socket that pings more often. */
+const MIN_PING_GAP_MS = 45 * SECOND_MS;
+const FIRST_RETRY_MS = 2 * SECOND_MS;
+const MAX_RETRY_MS = 30 * MINUTE_MS;
+/** Only a connection that lasted this long resets the backoff, so a server that greets and drops is not hammered. */
+const STABLE_AFTER_MS = 30 * SECOND_MS;
+const MAX_QUEUED_FRAMES = 2000;
+const DO_NOT_RECONNECT = 4774;
+
+/**
+ *   idle ──open──▶ connecting ──socket opens──▶ greeting ──hello stored──▶ ready
+ *    ▲                 ▲ │                         │                         │
+ *    │        retry due│ └──────── failure ────────┴─────────────────────────┤
+ *    │                 │                                                     ▼
+ *    └── close, from any state                      waiting, or after code 4774, refused
+ */
+export type Phase = 'idle' | 'connecting' | 'greeting' | 'ready' | 'waiting' | 'refused';
+
+/** Stored, so that a worker that keeps being restarted still backs off. */
+interface Setback {
+  url: string;
+  failures: number;
+  atMs: number;
+  /** Null after code 4774. */
+  retryAtMs: number | null;
+  cause: string;
+}
+
+export interface ConnectionStatus {
+  phase: Phase;
+  lastFrameAtMs: number | null;
+  retryAtMs: number | null;
+  lastFailure: string | null;
+}
+
+/** The protocol above the socket. Its calls come one at a time, in the order of the frames. */
+export interface Peer {
+  hello(): Promise<string>;
+  onHello(frame: FrameOf<'hello'>): Promise<void>;
+  onReady(): Promise<void>;
+  onFrame(frame: Frame): Promise<void>;
+  /** No more frames are waiting. */
+  onDrained(): void;
+  onChange(): void;
+}
+
+export interface ConnectionOptions {
+  url: string;
+  protocols: string[];
+  openSocket: OpenSocket;
+  store: Store;
+  clock: Clock;
+  random?: () => number;
+}
+
+/** The life of the push socket: handshake, liveness and reconnecting. */
+export class Connection {
+  readonly #options: ConnectionOptions;
+  readonly #peer: Peer;
+  readonly #slot: Slot<Setback>;
+  /** For whatever the current phase waits for. */
+  readonly #timer: Timer;
+  readonly #stableTimer: Timer;
+  #phase: Phase = 'idle';
+  /** Whatever an older socket still does, or a job that it queued, is ignored. */
+  #socket: Socket | undefined;
+  #setback: Setback | undefined;
+  #work: Promise<unknown>;
+  #queued = 0;
+  #lastFrameAtMs: number | null = null;
+  #lastPingAtMs = Number.NEGATIVE_INFINITY;
+
+  constructor(options: ConnectionOptions, peer: Peer) {
+    this.#options = options;
+    this.#peer = peer;
+    this.#slot = new Slot(options.store, 'pushSetback');
+    this.#timer = new Timer(options.clock);
+    this.#stableTimer = new Timer(options.clock);
+    this.#work = Promise.resolve();
+  }
+
+  get status(): ConnectionStatus {
+    return {
+      phase: this.#phase,
+      lastFrameAtMs: this.#lastFrameAtMs,
+      retryAtMs: this.#phase === 'waiting' ? (this.#setback?.retryAtMs ?? null) : null,
+      lastFailure: this.#phase === 'ready' ? null : (this.#setback?.cause ?? null),
+    };
+  }
+
+  /** Resolves once the frames received so far are handled. */
+  async settled(): Promise<void> {
+    while (this.#queued > 0) await this.#work;
+  }
+
+  /** Reads what earlier workers met. A refusal from before `forgiveBeforeMs` no longer counts. */
+  async load(forgiveBeforeMs = 0): Promise<void> {
+    const stored = await this.#slot.get().catch(() => undefined);
+    if (this.#socket || stored?.url !== this.#options.url) return;
+    this.#setback = stored;
+    if (stored.retryAtMs === null && stored.atMs < forgiveBeforeMs) this.#remember(undefined);
+  }
+
+  /** Connects, once any backoff is over. With `atOnce`, someone is waiting, and neither that nor a refusal holds. */
+  open({ atOnce = false } = {}): void {
+    if (this.#socket) return;
+    const retryAtMs = atOnce || !this.#setback ? 0 : this.#setback.retryAtMs;
+    const waitMs = (retryAtMs ?? 0) - this.#options.clock.now();
+    if (retryAtMs === null) this.#enter('refused');
+    // A wait beyond the longest one means that the clock was set back.
+    else if (waitMs <= 0 || waitMs > 2 * MAX_RETRY_MS) this.#connect();
+    else {
+      this.#timer.set(waitMs, () => this.#connect());
+      this.#enter('waiting');
+    }
+  }
+
+  close(): void {
+    if (this.#phase === 'ready') this.#remember(undefined);
+    this.#dropSocket();
+    this.#enter('idle');
+  }
+
+  /** Whether it was sent. Nothing is before the handshake has ended. */
+  send(text: string): boolean {
+    if (this.#phase === 'ready') this.#socket?.send(text);
+    return this.#phase === 'ready';
+  }
+
+  /** Pings if nothing has arrived for `silenceMs`. Timers stand still while a device sleeps, so callers ask too. */
+  probe(silenceMs = PING_AFTER_MS): void {
+    const nowMs = this.#options.clock.now();
+    const isSilent = nowMs - (this.#lastFrameAtMs ?? 0) >= silenceMs;
+    if (isSilent && nowMs - this.#lastPingAtMs > MIN_PING_GAP_MS) this.#ping();
+  }
+
+  #ping(): void {
+    if (!this.send(PING)) return;
+    this.#lastPingAtMs = this.#options.clock.now();
+    this.#timer.set(REPLY_TIMEOUT_MS, () => this.#fail('The server did not answer a ping.'));
+  }
+
+  #connect(): void {
+    const { url, protocols, openSocket } = this.#options;
+    const ifCurrent =
+      <T>(job: (value: T) => void) =>
+      (value: T): void =>
+        void (this.#socket === socket && job(value));
+    let socket: Socket;
+    try {
+      socket = openSocket(url, protocols, {
+        onOpen: ifCurrent<void>(() => this.#greet(socket)),
+        onMessage: ifCurrent((data) => this.#receive(data)),
+        onClose: ifCurrent((code) => this.#fail(`The connection closed with code ${code}.`, code)),
+      });
+    } catch (error) {
+      this.#fail(`The socket could not be opened: ${messageOf(error)}`);
+      return;
+    }
+    this.#socket = socket;
+    this.#timer.set(REPLY_TIMEOUT_MS, () => this.#fail('The connection did not open in time.'));
+    this.#enter('connecting');
+  }
+
+  #greet(socket: Socket): void {
+    this.#timer.set(REPLY_TIMEOUT_MS, () => this.#fail('The server did not answer the hello.'));
+    this.#enter('greeting');
+    this.#enqueue(async () => {
+      const hello = await this.#peer.hello();
+      if (this.#socket === socket) socket.send(hello);
+    });
+  }
+
+  #receive(data: unknown): void {
+    this.#lastFrameAtMs = this.#options.clock.now();
+    if (this.#phase === 'ready') this.#timer.set(PING_AFTER_MS, () => this.#ping());
+    const frame = parseFrame(data);
+    if (frame && this.#queued >= MAX_QUEUED_FRAMES)
+      this.#fail('The server sent frames faster than they can be stored.');
+    else if (frame) this.#enqueue(() => this.#handle(frame));
+  }
+
+  /** Before the hello, frames belong to no known UAID. They go unacknowledged, so the server sends them again. */
+  async #handle(frame: Frame): Promise<void> {
+    if (frame.messageType !== 'hello') return this.#phase === 'ready' ? this.#peer.onFrame(frame) : undefined;
+    if (this.#phase !== 'greeting') return;
+    const socket = this.#socket;
+    await this.#peer.onHello(frame);
+    if (this.#socket !== socket) return;
+    this.#timer.set(PING_AFTER_MS, () => this.#ping());
+    this.#stableTimer.set(STABLE_AFTER_MS, () => this.#remember(undefined));
+    // The wait is over, and so is a refusal, but the count of failures stays until the connection proves stable.
+    if (this.#setback) this.#remember({ ...this.#setback, retryAtMs: 0 });
+    this.#enter('ready');
+    await this.#peer.onReady();
+  }
+
+  /** A job that fails, as on a full disk, ends the connection: the server then repeats what was not acknowledged. */
+  #enqueue(job: () => Promise<void>): void {
+    const socket = this.#socket;
+    this.#queued++;
+    this.#work = this.#work.then(async () => {
+      try {
+        if (this.#socket === socket) await job();
+      } catch (error) {
+        if (this.#socket === socket) this.#fail(messageOf(error));
+      }
+      if (--this.#queued === 0) this.#peer.onDrained();
+    });
+  }
+
+  #fail(cause: string, code?: number): void {
+    const { url, clock, random } = this.#options;
+    const failures = this.#setback?.failures ?? 0;
+    const delayMs = withJitter(Math.min(FIRST_RETRY_MS * 2 ** failures, MAX_RETRY_MS), random);
+    const retryAtMs = code === DO_NOT_RECONNECT ? null : clock.now() + delayMs;
+    this.#remember({ url, failures: failures + 1, atMs: clock.now(), retryAtMs, cause });
+    this.#dropSocket();
+    this.open();
+  }
+
+  #remember(setback: Setback | undefined): void {
+    if (!setback && !this.#setback) return;
+    this.#setback = setback;
+    (setback ? this.#slot.set(setback) : this.#slot.delete()).catch(() => {});
+  }
+
+  #dropSocket(): void {
+    const socket = this.#socket;
+    this.#socket = undefined;
+    this.#timer.clear();
+    this.#stableTimer.clear();
+    socket?.close();
+  }
+
+  #enter(phase: Phase): void {
+    if (phase === this.#phase) return;
+    this.#phase = phase;
+    this.#peer.onChange();
+  }
+}

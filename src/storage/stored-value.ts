@@ -1,0 +1,37 @@
+import { Lazy, Turns } from '../common/async.ts';
+import { Slot, type Store } from './store.ts';
+
+/** A small value that is read often. Memory follows the store, never the other way: a failed write changes nothing. */
+export class StoredValue<T extends object> {
+  readonly #slot: Slot<T>;
+  readonly #turns = new Turns();
+  readonly #cell: Lazy<{ value: T }>;
+
+  /** `initial` also supplies the fields that an older version did not store. */
+  constructor(store: Store, key: string, initial: T) {
+    this.#slot = new Slot(store, key);
+    this.#cell = new Lazy(async () => ({ value: { ...initial, ...(await this.#slot.get()) } }));
+  }
+
+  /** Not to be changed by the caller. */
+  async read(): Promise<Readonly<T>> {
+    return (await this.#cell.get()).value;
+  }
+
+  /** Lets `change` edit a copy, then stores that. Updates run one after another. */
+  update<R>(change: (draft: T) => R): Promise<R> {
+    return this.#turns.take('', async () => {
+      const cell = await this.#cell.get();
+      const draft = structuredClone(cell.value);
+      const result = change(draft);
+      await this.#slot.set(draft);
+      cell.value = draft;
+      return result;
+    });
+  }
+
+  /** Drops the copy in memory, after the store was erased. */
+  forget(): void {
+    this.#cell.forget();
+  }
+}
