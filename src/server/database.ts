@@ -11,14 +11,15 @@ export class Database {
   readonly #sqlite: Libsql.Database;
   readonly #statements = new Map<string, Libsql.Statement>();
 
-  constructor(stateFolder: string) {
-    mkdirSync(stateFolder, { recursive: true, mode: 0o700 });
-    const path = join(stateFolder, DATABASE_FILE);
+  /** Without a folder, it lives in memory. */
+  constructor(stateFolder?: string) {
+    if (stateFolder) mkdirSync(stateFolder, { recursive: true, mode: 0o700 });
+    const path = stateFolder ? join(stateFolder, DATABASE_FILE) : ':memory:';
     this.#sqlite = new Libsql(path);
     this.#sqlite.exec('PRAGMA busy_timeout = 5000');
     this.#sqlite.exec('CREATE TABLE IF NOT EXISTS versions (part TEXT PRIMARY KEY, version INTEGER NOT NULL)');
     // It holds signing keys. SQLite gives its side files the mode of this one.
-    chmodSync(path, 0o600);
+    if (stateFolder) chmodSync(path, 0o600);
     this.#sqlite.exec('PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON');
   }
 

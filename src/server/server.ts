@@ -5,12 +5,16 @@ import { getRequestListener } from '@hono/node-server';
 import { Hono } from 'hono';
 import { HTTPException } from 'hono/http-exception';
 import { messageOf } from '../common/errors.ts';
-import type { Now } from '../common/time.ts';
+import { type Now, systemClock } from '../common/time.ts';
 import { isLoopback, parseUrl } from '../common/urls.ts';
 import type { Layer } from '../config/layer.ts';
+import { BROADCAST_ID } from '../settings/broadcast.ts';
 import { Database } from './database.ts';
 import { type App, type Log, refuse } from './http.ts';
-import type { Catalog } from './settings/catalog.ts';
+import { pushRoutes } from './push/routes.ts';
+import { PushService } from './push/service.ts';
+import { listenForPush, PUSH_PATH } from './push/sockets.ts';
+import { type Catalog, latestTimestamp } from './settings/catalog.ts';
 import { Publisher } from './settings/publisher.ts';
 import { loadReplay } from './settings/replay.ts';
 import { settingsRoutes } from './settings/routes.ts';
@@ -41,13 +45,16 @@ export interface RunningServer {
   close(): Promise<void>;
 }
 
-function createApp({ publicUrl }: ServerOptions, log: Log): App {
+/** A web page can point its own name at 127.0.0.1, and would then be free to read this server. */
+function originFor({ publicUrl }: ServerOptions, url: URL): string | null {
+  return publicUrl ?? (isLoopback(url) ? url.origin : null);
+}
+
+function createApp(options: ServerOptions, log: Log): App {
   const app: App = new Hono();
   app.use(async (context, next) => {
-    const url = new URL(context.req.url);
-    // A web page can point its own name at 127.0.0.1, and would then be free to read this server.
-    if (!publicUrl && !isLoopback(url)) refuse(421, 'This server answers on loopback only. Give it --public-url.');
-    context.set('origin', publicUrl ?? url.origin);
+    const origin = originFor(options, new URL(context.req.url));
+    context.set('origin', origin ?? refuse(421, 'This server answers on loopback only. Give it --public-url.'));
     await next();
   });
   app.notFound(() => refuse(404, 'There is nothing at this address.'));
@@ -59,11 +66,21 @@ function createApp({ publicUrl }: ServerOptions, log: Log): App {
   return app;
 }
 
+/** Unlike Mozilla's service, this one announces previews too, and at once. */
+function broadcastChanges(catalog: Catalog, push: PushService): void {
+  const announce = (): void => push.broadcast(BROADCAST_ID, `"${latestTimestamp(catalog.publications.values())}"`);
+  catalog.onChange(announce);
+  announce();
+}
+
 function clientDefaultsFor(origin: string, catalog: Catalog | null): Layer {
   // "*" leaves previews out, and a replayed folder may hold nothing else.
   const follow = catalog?.trust.collections ? [...catalog.publications.keys()].sort() : ['*'];
   const custom = { serverUrl: `${origin}/v1`, ...catalog?.trust };
-  return { ...(catalog && { settings: { environment: 'custom', custom, follow } }) };
+  return {
+    ...(catalog && { settings: { environment: 'custom', custom, follow } }),
+    push: { url: origin.replace('http', 'ws') + PUSH_PATH },
+  };
 }
 
 export async function startServer(options: ServerOptions): Promise<RunningServer> {
@@ -97,7 +114,12 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
       await publisher.start();
       catalog = publisher;
     }
-    if (catalog) settingsRoutes(app, catalog);
+    const push = new PushService(database, { ...systemClock, now });
+    pushRoutes(app, push);
+    if (catalog) {
+      settingsRoutes(app, catalog);
+      broadcastChanges(catalog, push);
+    }
 
     const http = createServer(getRequestListener(app.fetch, { overrideGlobalObjects: false }));
     await once(http.listen(port, host), 'listening');
@@ -106,6 +128,7 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
       http.closeAllConnections();
       await closed;
     });
+    cleanUps.push(listenForPush(http, push, (requested) => originFor(options, requested)));
     const url = `http://${hostInUrl}:${(http.address() as AddressInfo).port}`;
     return { url, catalog, clientDefaults: clientDefaultsFor(options.publicUrl ?? url, catalog), close };
   } catch (error) {

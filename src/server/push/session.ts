@@ -1,0 +1,186 @@
+import { randomUUID } from 'node:crypto';
+import { fromBase64, toBase64Url } from '../../common/bytes.ts';
+import type { JsonObject } from '../../common/json.ts';
+import { type Clock, MINUTE_MS, SECOND_MS, Timer } from '../../common/time.ts';
+import { type Dialect, frame, PING, updatesFrame } from '../../push/frames.ts';
+import { type ClientFrame, parseClientFrame } from './client-frames.ts';
+import type { Registry } from './registry.ts';
+
+const HELLO_TIMEOUT_MS = 5 * SECOND_MS;
+const MIN_PING_GAP_MS = 45 * SECOND_MS;
+const REDELIVER_MS = MINUTE_MS;
+const BATCH_MESSAGES = { autopush: 10, simplepush: 250 };
+
+/** One client's socket, as a session sees it. */
+export interface Wire {
+  origin: string;
+  offeredSubprotocol: boolean;
+  send(text: string): void;
+  close(code: number, reason: string): void;
+}
+
+/** What the sessions of one service share. */
+export interface Hub {
+  registry: Registry;
+  clock: Clock;
+  broadcasts: ReadonlyMap<string, string>;
+  /** By UAID, once greeted. */
+  sessions: Map<string, Session>;
+}
+
+type Of<T> = Extract<ClientFrame, { messageType: T }>;
+
+/** The server's side of one connection. Like autopush, it hangs up on any breach of the protocol. */
+export class Session {
+  readonly #hub: Hub;
+  readonly #wire: Wire;
+  /** For the hello, and afterwards for acknowledgements. */
+  readonly #timer: Timer;
+  readonly #subscribed = new Map<string, string>();
+  readonly #unacknowledged = new Set<string>();
+  #dialect: Dialect = 'autopush';
+  #uaid: string | undefined;
+  #lastPingAtMs = Number.NEGATIVE_INFINITY;
+  #isClosed = false;
+
+  constructor(hub: Hub, wire: Wire) {
+    this.#hub = hub;
+    this.#wire = wire;
+    this.#timer = new Timer(hub.clock);
+    this.#timer.set(HELLO_TIMEOUT_MS, () => this.close(1011, 'HandshakeTimeout'));
+  }
+
+  receive(data: unknown): void {
+    if (this.#isClosed) return;
+    try {
+      if (typeof data === 'string') this.#handle(parseClientFrame(data, this.#dialect));
+      else this.close(1003, 'UnsupportedMessage');
+    } catch {
+      this.close(1011, 'Json');
+    }
+  }
+
+  /** Also when the client has gone. */
+  close(code: number, reason: string): void {
+    if (this.#isClosed) return;
+    this.#isClosed = true;
+    this.#timer.clear();
+    if (this.#uaid && this.#hub.sessions.get(this.#uaid) === this) this.#hub.sessions.delete(this.#uaid);
+    this.#wire.close(code, reason);
+  }
+
+  /** Sends what is waiting. Autopush sends no further batch before the last is acknowledged; the draft does not wait. */
+  deliver(): void {
+    if (!this.#uaid || (this.#dialect === 'autopush' && this.#unacknowledged.size > 0)) return;
+    const messages = this.#hub.registry.waiting(this.#uaid, BATCH_MESSAGES[this.#dialect]);
+    const unsent = messages.filter(({ channelID, version }) => !this.#unacknowledged.has(`${channelID} ${version}`));
+    if (unsent.length === 0) return;
+    if (this.#unacknowledged.size === 0) this.#timer.set(REDELIVER_MS, () => this.#redeliver());
+    for (const { channelID, version } of unsent) this.#unacknowledged.add(`${channelID} ${version}`);
+    if (this.#dialect === 'simplepush') this.#wire.send(updatesFrame('notification', unsent));
+    else
+      for (const { payload, ...message } of unsent)
+        this.#wire.send(frame('notification', { ...message, ...JSON.parse(payload) }));
+  }
+
+  /** Reports the subscribed broadcasts whose version differs from what the client has. */
+  announce(versions: Record<string, string> = Object.fromEntries(this.#subscribed)): void {
+    const broadcasts = this.#subscribe(versions);
+    if (Object.keys(broadcasts).length > 0) this.#wire.send(frame('broadcast', { broadcasts }));
+  }
+
+  #redeliver(): void {
+    this.#unacknowledged.clear();
+    this.deliver();
+  }
+
+  #handle(received: ClientFrame): void {
+    const { registry } = this.#hub;
+    const uaid = this.#uaid;
+    if (received.messageType === 'hello' && !uaid) this.#greet(received);
+    else if (received.messageType === 'hello' || !uaid) this.close(1011, 'SM');
+    else if (received.messageType === 'register') this.#register(uaid, received);
+    else if (received.messageType === 'broadcast_subscribe') this.announce(received.broadcasts);
+    else if (received.messageType === 'ping') this.#pong();
+    else if (received.messageType === 'unregister') {
+      registry.unregister(uaid, received.channelID);
+      this.#wire.send(frame('unregister', { channelID: received.channelID, status: 200 }));
+    } else if (received.messageType === 'ack') {
+      registry.acknowledge(uaid, received.updates);
+      for (const { channelID, version } of received.updates) this.#unacknowledged.delete(`${channelID} ${version}`);
+      this.deliver();
+    }
+  }
+
+  #greet(hello: Of<'hello'>): void {
+    const { registry, sessions } = this.#hub;
+    // Firefox offers the draft's subprotocol too, and then speaks autopush.
+    const isDraft = this.#wire.offeredSubprotocol && hello.use_webpush === undefined && !hello.broadcasts;
+    this.#dialect = isDraft ? 'simplepush' : 'autopush';
+    const inForm = (uuid: string): string => (isDraft ? uuid : uuid.replaceAll('-', ''));
+    const claimed = inForm(hello.uaid ?? '');
+    const isKnown =
+      registry.touchAgent(claimed, this.#dialect) &&
+      (!isDraft || this.#agreeOnChannels(claimed, hello.channelIDs ?? []));
+    const uaid = isKnown ? claimed : inForm(randomUUID());
+    // Autopush remembers an agent only from its first channel on.
+    if (isDraft && !isKnown) registry.addAgent(uaid, this.#dialect);
+
+    this.#timer.clear();
+    this.#uaid = uaid;
+    sessions.get(uaid)?.close(1011, 'SM');
+    sessions.set(uaid, this);
+    this.#wire.send(
+      frame(
+        'hello',
+        isDraft
+          ? { uaid }
+          : { uaid, status: 200, use_webpush: true, broadcasts: this.#subscribe(hello.broadcasts ?? {}) },
+      ),
+    );
+    this.deliver();
+  }
+
+  /** Drops the channels that the client no longer has. If it has one that we lack, its UAID is of no more use. */
+  #agreeOnChannels(uaid: string, theirs: string[]): boolean {
+    const { registry } = this.#hub;
+    const ours = registry.channelsOf(uaid).map(({ id }) => id);
+    const isInStep = theirs.every((id) => ours.includes(id));
+    if (isInStep) for (const id of ours.filter((each) => !theirs.includes(each))) registry.unregister(uaid, id);
+    else registry.dropAgent(uaid);
+    return isInStep;
+  }
+
+  #subscribe(versions: Record<string, string>): JsonObject {
+    const changed: JsonObject = {};
+    const errors: JsonObject = {};
+    for (const [id, version] of Object.entries(versions)) {
+      const current = this.#hub.broadcasts.get(id);
+      if (current === undefined) errors[id] = 'Broadcast not found';
+      else this.#subscribed.set(id, current);
+      if (current !== undefined && current !== version) changed[id] = current;
+    }
+    return Object.keys(errors).length > 0 ? { ...changed, errors } : changed;
+  }
+
+  #register(uaid: string, { channelID, key }: Of<'register'>): void {
+    const answer = (status: number, pushEndpoint = ''): void =>
+      this.#wire.send(frame('register', { channelID, status, pushEndpoint }));
+    const keyBytes = key ? fromBase64(key) : null;
+    const outcome =
+      key && keyBytes?.length !== 65
+        ? 'bad key'
+        : this.#hub.registry.register(uaid, this.#dialect, channelID, keyBytes && toBase64Url(keyBytes));
+    if (outcome === 'bad key') answer(400, 'The key is not a P-256 public key.');
+    else if (outcome === 'conflict' && this.#dialect === 'simplepush') answer(409);
+    else if (typeof outcome === 'string') answer(500);
+    else answer(200, `${this.#wire.origin}/wpush/${key ? 'v2' : 'v1'}/${outcome.token}`);
+  }
+
+  #pong(): void {
+    const nowMs = this.#hub.clock.now();
+    if (nowMs - this.#lastPingAtMs < MIN_PING_GAP_MS) this.close(1011, 'SM');
+    else this.#wire.send(PING);
+    this.#lastPingAtMs = nowMs;
+  }
+}
