@@ -9,7 +9,7 @@ import { createServices } from './services.ts';
 
 // Every listener is added before the first `await`: the event that woke the worker reaches only those.
 
-const { core, settings, features, handlers } = createServices();
+const { core, settings, pushPorts, features, handlers } = createServices();
 
 function notify(hook: (feature: Feature) => Promise<void> | undefined): void {
   void whileAwake(() => notifyAll(features, hook));
@@ -29,6 +29,7 @@ browser.runtime.onMessage.addListener((message: unknown, sender: Runtime.Message
 browser.runtime.onConnect.addListener((port) => {
   if (!isOwnPage(port.sender)) port.disconnect();
   else if (port.name === EVENTS_PORT) core.pages.attach(port);
+  else if (port.name === 'push.events') pushPorts.attach(port);
   else if (port.name === 'settings.changes') {
     port.onDisconnect.addListener(settings.onChange((event) => port.postMessage(event)));
   }

@@ -4,6 +4,7 @@ import { isVerificationOff, settingsOrigins, settingsServerOf } from '../config/
 import type { Alert } from '../net/alerts.ts';
 import type { CollectionOverview } from '../settings/overview.ts';
 import { type Core, hasHostPermission } from './core.ts';
+import type { PushOverview, PushService } from './push/service.ts';
 import type { LastSync, SettingsService } from './settings/service.ts';
 
 /** Whose data this is. */
@@ -18,7 +19,7 @@ export interface Status {
   backoffUntil: number | null;
   backoffs: { origin: string; untilMs: number }[];
   alerts: Alert[];
-  push: { connected: boolean };
+  push: PushOverview;
   environment: Environment;
   paused: boolean;
   /** The followed ones. */
@@ -46,7 +47,7 @@ async function missingOrigins(config: Config, errors: (ErrorInfo | undefined)[])
   return wanted.filter((_, index) => !granted[index]);
 }
 
-export async function readStatus(core: Core, settings: SettingsService): Promise<Status> {
+export async function readStatus(core: Core, settings: SettingsService, push: PushService): Promise<Status> {
   const [config, client] = await Promise.all([core.config(), settings.client()]);
   const environment = environmentOf(config);
   const [backoffs, alerts, overview, lastSync, nextSyncAtMs, storagePressureAtMs] = await Promise.all([
@@ -62,7 +63,7 @@ export async function readStatus(core: Core, settings: SettingsService): Promise
     backoffUntil: backoffs.length > 0 ? Math.max(...backoffs.map(({ untilMs }) => untilMs)) : null,
     backoffs,
     alerts,
-    push: { connected: false },
+    push: await push.overview(),
     environment,
     paused: config.paused,
     collections,

@@ -22,6 +22,8 @@ export interface LastSync {
   atMs: number;
   status: UptakeStatus;
   error?: ErrorInfo;
+  /** The monitor's timestamp, if the sync left nothing undone. */
+  completeAt?: number;
 }
 
 /** Decides when settings sync, and keeps a client for the configured server. */
@@ -30,7 +32,7 @@ export class SettingsService implements Feature {
   readonly #turns = new Turns();
   readonly #browserEnv = new Lazy(browserFilterEnv);
   readonly #listeners = new Set<(event: ChangeEvent) => void>();
-  readonly #fullSyncs = new Map<SettingsClient, number>();
+  readonly #fullSyncs = new Map<Promise<SyncOutcome>, SettingsClient>();
   readonly deadline: Deadline;
   readonly lastSync: Slot<LastSync>;
   #current: { key: string; client: SettingsClient } | undefined;
@@ -104,30 +106,41 @@ export class SettingsService implements Feature {
   async syncFollowed(trigger: Trigger, expected?: number): Promise<SyncOutcome> {
     const [{ settings }, client] = await Promise.all([this.#core.config(), this.client()]);
     const intervalMs = settings.intervalMinutes * MINUTE_MS;
-    const serverUrl = settingsServerOf(settings).url;
     // Triggers that share a run count as one try.
-    const sharing = this.#fullSyncs.get(client) ?? 0;
-    this.#fullSyncs.set(client, sharing + 1);
-    const retryIsSet = sharing === 0 ? this.deadline.expectFailure(intervalMs) : undefined;
-    try {
-      const outcome = await this.syncSome(settings.follow, trigger, expected);
-      await retryIsSet;
-      if (client !== this.#current?.client) return outcome;
-      await Promise.all([
-        this.lastSync
-          .set({ serverUrl, atMs: Date.now(), status: outcome.status, error: outcome.error })
-          .catch(() => {}),
-        outcome.isComplete ? this.deadline.set(Date.now() + withJitter(intervalMs)) : undefined,
-      ]);
-      const backoffUntilMs = await this.#core.gate.backoffUntilMs(serverUrl).catch(() => 0);
-      if (backoffUntilMs > 0) await this.deadline.notBefore(backoffUntilMs);
+    const isSharing = [...this.#fullSyncs.values()].includes(client);
+    const retryIsSet = isSharing ? undefined : this.deadline.expectFailure(intervalMs);
+    const run = Promise.all([this.syncSome(settings.follow, trigger, expected), retryIsSet]).then(async ([outcome]) => {
+      if (client === this.#current?.client) await this.#noteOutcome(client.serverUrl, outcome, intervalMs);
       return outcome;
+    });
+    this.#fullSyncs.set(run, client);
+    try {
+      return await run;
     } finally {
-      const stillSharing = (this.#fullSyncs.get(client) ?? 1) - 1;
-      if (stillSharing > 0) this.#fullSyncs.set(client, stillSharing);
-      else this.#fullSyncs.delete(client);
+      this.#fullSyncs.delete(run);
       this.#core.pages.changed('status');
     }
+  }
+
+  async #noteOutcome(
+    serverUrl: string,
+    { status, error, isComplete, timestamp }: SyncOutcome,
+    intervalMs: number,
+  ): Promise<void> {
+    const lastSync = { serverUrl, atMs: Date.now(), status, error, completeAt: isComplete ? timestamp : undefined };
+    await Promise.all([
+      this.lastSync.set(lastSync).catch(() => {}),
+      isComplete && this.deadline.set(Date.now() + withJitter(intervalMs)),
+    ]);
+    const backoffUntilMs = await this.#core.gate.backoffUntilMs(serverUrl).catch(() => 0);
+    if (backoffUntilMs > 0) await this.deadline.notBefore(backoffUntilMs);
+  }
+
+  /** How far everything followed is synced, once the syncs under way have ended. */
+  async syncedTimestamp(): Promise<number> {
+    await Promise.allSettled(this.#fullSyncs.keys());
+    const [client, last] = await Promise.all([this.client(), this.lastSync.get()]);
+    return (last?.serverUrl === client.serverUrl && last.completeAt) || 0;
   }
 
   async onWake(): Promise<void> {
@@ -155,7 +168,7 @@ export class SettingsService implements Feature {
   }
 
   async beforeErase(): Promise<void> {
-    await this.#current?.client.settled();
+    await Promise.allSettled([this.#current?.client.settled(), ...this.#fullSyncs.keys()]);
     this.#current = undefined;
   }
 

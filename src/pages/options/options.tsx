@@ -10,6 +10,7 @@ import { type Query, useQuery } from '../shared/hooks.ts';
 import { type MessageKey, t } from '../shared/i18n.ts';
 import { CollectionPage } from './collection/collection-page.tsx';
 import { CollectionsPage } from './collections-page.tsx';
+import { PushPage } from './push-page.tsx';
 import { SettingsPage } from './settings/settings-page.tsx';
 import { TelemetryPage } from './telemetry/telemetry-page.tsx';
 
@@ -37,6 +38,11 @@ const SECTIONS: [Section, ...Section[]] = [
     ),
   },
   { id: 'telemetry', label: 'telemetry', render: () => <TelemetryPage /> },
+  {
+    id: 'push',
+    label: 'push',
+    render: (query) => <Loaded query={query}>{({ push }) => <PushPage push={push} />}</Loaded>,
+  },
   { id: 'settings', label: 'settings', render: () => <SettingsPage /> },
 ];
 

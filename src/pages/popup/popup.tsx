@@ -12,7 +12,9 @@ import { SyncButton } from '../components/sync-button.tsx';
 import { Relative } from '../components/time.tsx';
 import { useAction, useQuery } from '../shared/hooks.ts';
 import { t } from '../shared/i18n.ts';
+import { pushSummary } from '../shared/push-summary.ts';
 import { send } from '../shared/send.ts';
+import { FeatureLine } from './feature-line.tsx';
 import { FollowedList } from './followed-list.tsx';
 import { healthOf } from './health.ts';
 import { optionsLink } from './open-options.ts';
@@ -39,6 +41,9 @@ function Summary({ status }: { status: Status }): JSX.Element {
       />
       <FollowedList collections={status.collections} />
       <RecentSyncs />
+      <div class="features">
+        <FeatureLine label={t('push')} route="#/push" {...pushSummary(status.push)} />
+      </div>
     </>
   );
 }

@@ -1,32 +1,21 @@
 import type { JSX } from 'preact';
-import { useState } from 'preact/hooks';
+import * as v from 'valibot';
 import type { Config } from '../../../config/config.ts';
 import * as field from '../../../config/fields.ts';
-import { Button } from '../../components/button.tsx';
 import { Card, PageHead } from '../../components/card.tsx';
 import { ConfirmButton } from '../../components/dialog.tsx';
-import { Checkbox, Form, TextField } from '../../components/fields.tsx';
+import { Checkbox } from '../../components/fields.tsx';
 import { Loaded } from '../../components/loaded.tsx';
 import { ErrorNotice } from '../../components/notice.tsx';
 import { formatSize } from '../../shared/format.ts';
 import { useAction, useLoad } from '../../shared/hooks.ts';
 import { t } from '../../shared/i18n.ts';
 import { send } from '../../shared/send.ts';
-import { checkField } from './check-field.ts';
 import { EnvironmentCard } from './environment-card.tsx';
+import { SavedField } from './saved-field.tsx';
 import { type ConfigAccess, useConfig } from './use-config.ts';
 
 function NetworkCard({ config, access }: { config: Config; access: ConfigAccess }): JSX.Element {
-  const [draft, setDraft] = useState<string>();
-  const [error, setError] = useState<string>();
-  const text = draft ?? String(config.settings.intervalMinutes);
-  const save = (): void => {
-    const { value, error: problem } = checkField(field.intervalMinutes, Number(text));
-    setError(problem);
-    if (value === null) return;
-    access.change({ settings: { intervalMinutes: value } });
-    setDraft(undefined);
-  };
   return (
     <Card title={t('network')}>
       <Checkbox
@@ -37,23 +26,15 @@ function NetworkCard({ config, access }: { config: Config; access: ConfigAccess 
         disabled={access.isManaged('paused')}
         onChange={(paused) => access.change({ paused })}
       />
-      <Form onSubmit={save}>
-        <TextField
-          name="intervalMinutes"
-          label={t('interval')}
-          value={text}
-          error={error}
-          disabled={access.isManaged('settings.intervalMinutes')}
-          onChange={setDraft}
-        />
-        {draft !== undefined && (
-          <div>
-            <Button kind="primary" submit>
-              {t('save')}
-            </Button>
-          </div>
-        )}
-      </Form>
+      <SavedField
+        name="intervalMinutes"
+        label={t('interval')}
+        value={String(config.settings.intervalMinutes)}
+        schema={v.pipe(v.string(), v.transform(Number), field.intervalMinutes)}
+        isRequired
+        disabled={access.isManaged('settings.intervalMinutes')}
+        onSave={(minutes) => access.change({ settings: { intervalMinutes: minutes ?? undefined } })}
+      />
     </Card>
   );
 }

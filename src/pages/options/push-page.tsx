@@ -1,0 +1,180 @@
+import type { JSX } from 'preact';
+import { useState } from 'preact/hooks';
+import type { PushOverview } from '../../background/push/service.ts';
+import type { Config } from '../../config/config.ts';
+import * as field from '../../config/fields.ts';
+import type { ChannelInfo } from '../../push/client.ts';
+import { Button } from '../components/button.tsx';
+import { Card, Facts, PageHead } from '../components/card.tsx';
+import { CopyButton } from '../components/copy-button.tsx';
+import { type Column, DataTable } from '../components/data-table.tsx';
+import { ConfirmButton } from '../components/dialog.tsx';
+import { Checkbox, Select } from '../components/fields.tsx';
+import { Loaded } from '../components/loaded.tsx';
+import { Empty, ErrorNotice, Notice } from '../components/notice.tsx';
+import { Pill } from '../components/pill.tsx';
+import { Countdown, Relative } from '../components/time.tsx';
+import { formatDate } from '../shared/format.ts';
+import { type Action, useAction, useQuery } from '../shared/hooks.ts';
+import { t } from '../shared/i18n.ts';
+import { pushSummary } from '../shared/push-summary.ts';
+import { send } from '../shared/send.ts';
+import { SavedField } from './settings/saved-field.tsx';
+import { type ConfigAccess, useConfig } from './settings/use-config.ts';
+
+function ConnectionCard({ push, action }: { push: PushOverview; action: Action }): JSX.Element {
+  const { tone, text } = pushSummary(push);
+  const connect = push.url && !push.connected && (
+    <Button onClick={() => action.run(() => send('push.connect', {}))}>{t('connectNow')}</Button>
+  );
+  return (
+    <Card title={t('connection')} aside={connect}>
+      <Facts
+        facts={[
+          [
+            t('state'),
+            <Pill key="state" tone={tone}>
+              {text}
+            </Pill>,
+          ],
+          [t('server'), push.url ?? '—'],
+          [t('lastMessage'), push.lastFrameAtMs ? <Relative key="last" atMs={push.lastFrameAtMs} /> : '—'],
+          [t('nextRetry'), push.nextConnectAtMs ? <Countdown key="next" untilMs={push.nextConnectAtMs} /> : '—'],
+        ]}
+      />
+      {push.url && push.lastFailure && (
+        <Notice tone="warn">
+          {push.lastFailure} {t('timerStillSyncs')}
+        </Notice>
+      )}
+      {push.unknownBroadcasts.length > 0 && (
+        <Notice tone="warn">{t('unknownBroadcast', push.unknownBroadcasts.join(', '))}</Notice>
+      )}
+    </Card>
+  );
+}
+
+function Channels({ push, action }: { push: PushOverview; action: Action }): JSX.Element {
+  const query = useQuery('push.list', {}, ['status']);
+  const [subscription, setSubscription] = useState<string>();
+  const ownerOf = ({ owner }: ChannelInfo): string =>
+    owner === 'pages' ? t('ownerPages') : owner === 'apps' ? t('apps') : owner.replace(/^extension /, '');
+  const columns: Column<ChannelInfo>[] = [
+    { label: t('endpoint'), cell: ({ endpoint }) => <span title={endpoint}>{endpoint}</span> },
+    { label: t('owner'), width: '12rem', sortKey: ownerOf, cell: ownerOf },
+    { label: t('version'), width: '12rem', cell: ({ version }) => version ?? '—' },
+    {
+      label: t('lastMessage'),
+      width: '9rem',
+      cell: ({ lastMessageAtMs }) => (lastMessageAtMs ? <Relative atMs={lastMessageAtMs} /> : '—'),
+    },
+    {
+      label: t('actions'),
+      width: '7rem',
+      cell: ({ endpoint }) => (
+        <Button kind="quiet" onClick={() => action.run(() => send('push.unregister', { endpoint }))}>
+          {t('unregister')}
+        </Button>
+      ),
+    },
+  ];
+  const register = async (): Promise<void> => setSubscription(JSON.stringify(await send('push.register', {})));
+  const buttons = (
+    <>
+      <ConfirmButton
+        label={t('resetUaid')}
+        question={t('resetUaidQuestion')}
+        consequence={t('resetUaidConsequence')}
+        onConfirm={() => action.run(() => send('push.resetUaid', {}))}
+      />
+      <Button disabled={!push.url} isBusy={action.isBusy} onClick={() => action.run(register)}>
+        {t('registerChannel')}
+      </Button>
+    </>
+  );
+  return (
+    <Card title={t('channels')} aside={buttons}>
+      {push.lastLoss && <p class="muted">{t('lastLoss', formatDate(push.lastLoss.atMs), push.lastLoss.count)}</p>}
+      {subscription && query.data?.channels.some(({ endpoint }) => subscription.includes(endpoint)) && (
+        <Notice tone="good" title={t('giveToSender')}>
+          <code>{subscription}</code>
+          <div>
+            <CopyButton text={subscription} />
+          </div>
+        </Notice>
+      )}
+      <Loaded query={query}>
+        {({ channels }) =>
+          channels.length > 0 ? (
+            <DataTable label={t('channelList')} columns={columns} rows={channels} keyOf={({ endpoint }) => endpoint} />
+          ) : (
+            <Empty title={t('noChannels')}>{t('noChannelsHint')}</Empty>
+          )
+        }
+      </Loaded>
+    </Card>
+  );
+}
+
+function PushSettings({ push, access }: { push: Config['push']; access: ConfigAccess }): JSX.Element {
+  const { change, isManaged } = access;
+  return (
+    <Card title={t('pushSettings')}>
+      <Checkbox
+        name="enabled"
+        label={t('usePush')}
+        hint={t('usePushHint')}
+        value={push.enabled}
+        disabled={isManaged('push.enabled')}
+        onChange={(enabled) => change({ push: { enabled } })}
+      />
+      <div class="row">
+        <Select
+          name="mode"
+          label={t('pushMode')}
+          value={push.mode}
+          disabled={isManaged('push.mode')}
+          choices={[
+            ['held', t('modeHeld')],
+            ['periodic', t('modePeriodic')],
+          ]}
+          onChange={(mode) => change({ push: { mode } })}
+        />
+        <Select
+          name="dialect"
+          label={t('protocol')}
+          value={push.dialect}
+          disabled={isManaged('push.dialect')}
+          choices={[
+            ['autopush', 'Autopush'],
+            ['simplepush', 'SimplePush'],
+          ]}
+          onChange={(dialect) => change({ push: { dialect } })}
+        />
+      </div>
+      <SavedField
+        name="url"
+        label={t('serverUrl')}
+        hint={t('pushUrlHint')}
+        value={push.url === 'default' ? '' : (push.url ?? '')}
+        schema={field.socketUrl}
+        disabled={isManaged('push.url')}
+        onSave={(url) => change({ push: { url: url ?? 'default' } })}
+      />
+    </Card>
+  );
+}
+
+export function PushPage({ push }: { push: PushOverview }): JSX.Element {
+  const action = useAction();
+  const access = useConfig(action);
+  return (
+    <>
+      <PageHead title={t('push')} lead={t('pushLead')} />
+      <ErrorNotice error={action.error} />
+      <ConnectionCard push={push} action={action} />
+      <Channels push={push} action={action} />
+      <Loaded query={access.config}>{(config) => <PushSettings push={config.push} access={access} />}</Loaded>
+    </>
+  );
+}
