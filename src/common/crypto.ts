@@ -10,3 +10,12 @@ export async function hkdf(secret: Bytes, salt: Bytes, info: Bytes | string, len
   const algorithm = { name: 'HKDF', hash: 'SHA-256', salt, info: typeof info === 'string' ? utf8(info) : info };
   return new Uint8Array(await crypto.subtle.deriveBits(algorithm, key, 8 * lengthBytes));
 }
+
+export type Mac = (message: Bytes | string) => Promise<Bytes>;
+
+/** HMAC with SHA-256, under one key. */
+export async function hmacWith(secret: Bytes): Promise<Mac> {
+  const key = await crypto.subtle.importKey('raw', secret, { name: 'HMAC', hash: 'SHA-256' }, false, ['sign']);
+  return async (message) =>
+    new Uint8Array(await crypto.subtle.sign('HMAC', key, typeof message === 'string' ? utf8(message) : message));
+}

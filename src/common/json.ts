@@ -72,3 +72,14 @@ export function layOver(base: JsonObject, top: JsonObject): JsonObject {
   });
   return { ...base, ...Object.fromEntries(laid) };
 }
+
+/** Whether two parsed JSON values are equal, whatever the order of their keys. */
+export function isSameJson(a: unknown, b: unknown): boolean {
+  if (a === b) return true;
+  if (typeof a !== 'object' || typeof b !== 'object' || !a || !b || Array.isArray(a) !== Array.isArray(b)) return false;
+  const keys = Object.keys(a);
+  return (
+    keys.length === Object.keys(b).length &&
+    keys.every((key) => Object.hasOwn(b, key) && isSameJson((a as JsonObject)[key], (b as JsonObject)[key]))
+  );
+}

@@ -2,7 +2,7 @@
 export const EVENTS_PORT = 'events';
 
 /** What a page may have to read again. */
-export type Topic = 'status' | 'records' | 'attachments' | 'config';
+export type Topic = 'status' | 'records' | 'attachments' | 'config' | 'apps' | 'reports' | 'extensions';
 
 export type Progress =
   | { kind: 'sync'; done: number; total: number }

@@ -2,29 +2,32 @@ import stripJsonComments from 'strip-json-comments';
 import { SignetError } from './errors.ts';
 import { parseJson } from './json.ts';
 
-function encodingOf(bytes: Uint8Array): string {
+function encodingOf(bytes: Uint8Array, declared: string): string {
   const [first, second] = bytes;
   // Without a byte-order mark, UTF-16 shows by the zero half of its first, ASCII, character.
   if ((first === 0xff && second === 0xfe) || (first && second === 0)) return 'utf-16le';
   if ((first === 0xfe && second === 0xff) || (first === 0 && second)) return 'utf-16be';
-  return 'utf-8';
+  return first === 0xef && second === 0xbb ? 'utf-8' : declared;
 }
 
-/** Decodes a file that a person saved. A legacy code page cannot be told from its bytes, so it is refused. */
-export function decodeTextFile(bytes: Uint8Array, what: string): string {
+/** Decodes a file that a person saved. A legacy code page cannot be told from its bytes, so it has to be declared. */
+export function decodeTextFile(bytes: Uint8Array, what: string, declared = 'utf-8'): string {
   let text: string | undefined;
   try {
-    text = new TextDecoder(encodingOf(bytes), { fatal: true }).decode(bytes);
+    text = new TextDecoder(encodingOf(bytes, declared), { fatal: true }).decode(bytes);
   } catch {}
   if (text === undefined || text.includes('\0')) {
-    throw new SignetError('bad_json', `${what} is neither UTF-8 nor UTF-16 text. Save it as UTF-8.`);
+    throw new SignetError(
+      'bad_json',
+      `${what} is neither UTF-8 nor UTF-16 text, nor in an encoding that it declares. Save it as UTF-8.`,
+    );
   }
   return text.replace(/^\ufeff+/, '');
 }
 
 /** Parses a JSON file that a person may have edited: comments and trailing commas are allowed. */
-export function parseJsonFile(bytes: Uint8Array, what: string): unknown {
-  const text = decodeTextFile(bytes, what);
+export function parseJsonFile(bytes: Uint8Array, what: string, declaredEncoding?: string): unknown {
+  const text = decodeTextFile(bytes, what, declaredEncoding);
   try {
     return parseJson(text, what);
   } catch {

@@ -1,3 +1,5 @@
+import { quote, SignetError } from './errors.ts';
+
 export function parseUrl(text: string, base?: string): URL | null {
   try {
     return new URL(text, base);
@@ -25,4 +27,11 @@ export function webLink(text: string | null | undefined): string | null {
 export function hostPattern(url: string): string {
   const { protocol, hostname } = new URL(url);
   return `${protocol}//${hostname}/*`;
+}
+
+/** Resolves a URL that a server gave. A remote server may not point us at this machine. */
+export function resolveServerLink(serverUrl: string, link: string): string {
+  const url = parseUrl(link, serverUrl);
+  if (url && (!isLoopback(url) || isLoopback(new URL(serverUrl)))) return url.href;
+  throw new SignetError('insecure_url', `The server points at ${quote(link)}, which it may not send us to.`);
 }

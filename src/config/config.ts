@@ -34,7 +34,7 @@ export const BUILT_IN: Config = {
   },
   push: { url: 'default', enabled: true, dialect: 'autopush', mode: 'held' },
   apps: { serverUrl: null, protocol: 'queue' },
-  reports: { collectorUrl: null },
+  reports: { collectorUrl: null, socksProxy: null },
 };
 
 /** The settings that decide whose data Signet believes. They lie behind the lock. */

@@ -1,5 +1,5 @@
 import * as v from 'valibot';
-import { isSecure, parseUrl } from '../common/urls.ts';
+import { isSecure, parseUrl, webLink } from '../common/urls.ts';
 
 type Field<T = string> = v.GenericSchema<string, T>;
 
@@ -42,6 +42,13 @@ export const loginUrl = pasted((text) => serverAddress(text, 'http').href);
 /** "default" stands for the environment's own, so that one layer can undo another's choice. */
 export const socketUrl = pasted((text) => (text === 'default' ? text : serverAddress(text, 'ws').href));
 
+/** As `host:port`. */
+export const socksProxy = pasted((text) => {
+  const url = parseUrl(`socks://${text.replace(/^socks5?h?:\/\/|\/$/gi, '').toLowerCase()}`);
+  if (url?.port && url.href === `socks://${url.host}`) return url.host;
+  throw new Error('expected a host and a port, such as 127.0.0.1:9050');
+});
+
 export const rootHash = pasted((text) => {
   // OpenSSL prints "sha256 Fingerprint=AB:CD:…".
   const hex = text.replace(/^.*=/, '').replace(/[\s:]/g, '').toLowerCase();
@@ -74,3 +81,10 @@ export const intervalMinutes = v.pipe(
   v.minValue(MIN_INTERVAL_MINUTES, INTERVAL_RULE),
   v.maxValue(MAX_INTERVAL_MINUTES, INTERVAL_RULE),
 );
+
+/** Any http or https URL, such as a manifest's. */
+export const webUrl = pasted((text) => {
+  const link = webLink(text);
+  if (!link) throw new Error('expected an http or https address');
+  return link;
+});

@@ -42,7 +42,7 @@ const layerSchema = section({
     mode: v.picklist(['held', 'periodic']),
   }),
   apps: section({ serverUrl: v.nullable(field.loginUrl), protocol: v.picklist(['queue', 'document']) }),
-  reports: section({ collectorUrl: v.nullable(field.collectorUrl) }),
+  reports: section({ collectorUrl: v.nullable(field.collectorUrl), socksProxy: v.nullable(field.socksProxy) }),
 });
 
 /** One source of configuration: `defaults.json`, the user's choices, or an administrator's policy. */

@@ -12,6 +12,9 @@ const STALL_TIMEOUT_MS = 15 * SECOND_MS;
 /** The longest that one request may take, however steadily it trickles. */
 const TOTAL_TIMEOUT_MS = 10 * MINUTE_MS;
 
+/** Signet keeps its own copies, so the browser's cache could only hide a change. */
+const PRIVATE_FETCH = { cache: 'no-store', credentials: 'omit', referrerPolicy: 'no-referrer' } as const;
+
 export interface GateOptions {
   fetch: typeof fetch;
   store: Store;
@@ -50,16 +53,46 @@ export class Gate {
     const admitted = new Set<string>();
     return async (request) => {
       const url = parseUrl(request.url);
-      if (!url || !isSecure(url)) throw insecure(request.url);
+      if (!url || !isAllowed(url, request)) throw insecure(request.url);
       this.#options.halt?.().throwIfAborted();
       const backoff = (await this.#backoffs.all()).get(url.origin);
-      if (backoff && (backoff.refused || !admitted.has(url.origin))) {
-        throw new SignetError('backoff', `${url.origin} asked for no requests until ${isoSeconds(backoff.untilMs)}.`);
-      }
+      if (backoff && (backoff.refused || !admitted.has(url.origin))) throw heldBack(url.origin, backoff.untilMs);
       if (!admitted.has(url.origin) && this.#options.isConfigured(url.origin)) await this.#requirePermission(url);
       admitted.add(url.origin);
       return this.#send(url, request);
     };
+  }
+
+  /**
+   * Asks only whether a server answers, and returns its status where the browser shows that. It sends nothing and reads
+   * no body, so plain HTTP will do.
+   */
+  async probe(url: string): Promise<number | null> {
+    const { fetch, hasHostPermission, halt, stallTimeoutMs = STALL_TIMEOUT_MS } = this.#options;
+    const target = new URL(url);
+    const untilMs = await this.backoffUntilMs(url);
+    if (untilMs > 0) throw heldBack(target.origin, untilMs);
+    // Without a permission only "no-cors" works. With one, that mode would fail on a Cross-Origin-Resource-Policy.
+    const mode =
+      ((await hasHostPermission?.(target.origin)) ?? true)
+        ? ({ redirect: 'manual' } as const)
+        : ({ mode: 'no-cors' } as const);
+    const timeout = AbortSignal.timeout(stallTimeoutMs);
+    try {
+      const response = await fetch(url, {
+        ...PRIVATE_FETCH,
+        ...mode,
+        signal: AbortSignal.any([timeout, ...(halt ? [halt()] : [])]),
+      });
+      void response.body?.cancel().catch(() => {});
+      await this.#observe(target, target, response);
+      return response.status || null;
+    } catch (error) {
+      halt?.().throwIfAborted();
+      if (timeout.aborted)
+        throw new SignetError('timeout', `${target.origin} did not answer in ${stallTimeoutMs / SECOND_MS} seconds.`);
+      throw new SignetError('network_error', `The connection to ${target.origin} failed (${messageOf(error)}).`);
+    }
   }
 
   /** The backoffs in force for configured servers. */
@@ -108,18 +141,22 @@ export class Gate {
     let isRead = false;
     try {
       const response = await fetch(url.href, {
-        // Signet keeps its own copies. The browser's cache could only hide a change.
-        cache: 'no-store',
-        credentials: 'omit',
-        referrerPolicy: 'no-referrer',
-        headers: userAgent && this.#options.isConfigured(url.origin) ? { 'User-Agent': userAgent } : {},
+        ...PRIVATE_FETCH,
+        method: request.method,
+        body: request.body,
+        headers: {
+          ...request.headers,
+          ...(userAgent && this.#options.isConfigured(url.origin) && { 'User-Agent': userAgent }),
+        },
+        // Credentials and users' data go to the address that was named, and to no other.
+        redirect: request.method === 'POST' || request.headers?.Authorization ? 'error' : 'follow',
         signal,
       });
       onActivity();
       const finalUrl = new URL(response.url || url);
-      if (!isSecure(finalUrl) || (isLoopback(finalUrl) && !isLoopback(url))) throw insecure(finalUrl.href);
+      if (!isAllowed(finalUrl, request) || (isLoopback(finalUrl) && !isLoopback(url))) throw insecure(finalUrl.href);
       await this.#observe(url, finalUrl, response);
-      if (!response.ok) throw refusal(url, response.status);
+      if (!response.ok && !request.alsoAccept?.includes(response.status)) throw refusal(url, response.status);
       const body = await readBody(response, request.maxBytes, (receivedBytes) => {
         onActivity();
         request.onProgress?.(receivedBytes);
@@ -141,7 +178,7 @@ export class Gate {
     const waitMs = requestedWaitMs(response.headers, this.#options.now());
     if (waitMs > 0) {
       for (const origin of new Set([url.origin, finalUrl.origin])) {
-        await this.#backoffs.extend(origin, waitMs, !response.ok).catch(() => {});
+        await this.#backoffs.extend(origin, waitMs, response.status >= 400).catch(() => {});
       }
     }
     const alertChanged =
@@ -158,6 +195,14 @@ export class Gate {
     const message = `The connection to ${url.origin} failed (${messageOf(cause)}). Check the network and the address.`;
     return new SignetError('network_error', message, { cause });
   }
+}
+
+function isAllowed(url: URL, { isProxied }: HttpRequest): boolean {
+  return isSecure(url) || (isProxied === true && url.protocol === 'http:' && url.hostname.endsWith('.onion'));
+}
+
+function heldBack(origin: string, untilMs: number): SignetError {
+  return new SignetError('backoff', `${origin} asked for no requests until ${isoSeconds(untilMs)}.`);
 }
 
 function insecure(url: string): SignetError {

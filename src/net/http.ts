@@ -3,12 +3,19 @@ import { parseJson } from '../common/json.ts';
 
 export interface HttpRequest {
   url: string;
+  method?: 'GET' | 'POST';
+  headers?: Record<string, string>;
+  body?: string | Bytes;
+  /** Statuses beyond 2xx that the caller deals with. Any other is an error. */
+  alsoAccept?: readonly number[];
+  /** It goes through a proxy that the user chose, so an onion address needs no TLS. */
+  isProxied?: boolean;
   /** The most that the body may hold once decompressed. The download stops there. */
   maxBytes: number;
   onProgress?: (receivedBytes: number) => void;
 }
 
-/** A 2xx response, read whole. */
+/** An accepted response, read whole. */
 export interface HttpResponse {
   /** After redirects. */
   url: string;

@@ -1,4 +1,5 @@
 import { DAY_MS } from '../common/time.ts';
+import { resolveServerLink } from '../common/urls.ts';
 import type { Http } from '../net/http.ts';
 import { staleAttachmentWrites } from './attachments/cache.ts';
 import type { Changeset } from './changeset.ts';
@@ -6,7 +7,6 @@ import type { Context } from './context.ts';
 import { findDifferences, readChanges } from './diff.ts';
 import { historyWrites, toHistoryEntry } from './history.ts';
 import type { LocalCopy } from './local-copies.ts';
-import { resolveServerLink } from './server.ts';
 import { signatureEntries } from './signatures/entries.ts';
 import { applyChanges, readRecords, type SignedContent } from './signed-content.ts';
 
@@ -24,7 +24,7 @@ export async function verifyChangeset(
     return { ...content, timestamp, metadata, provenance: 'unverified', proof: null, expiresAtMs: null };
   }
   const loadChain = async (x5u: string): Promise<string> =>
-    context.chains.get(http, resolveServerLink(context.server.url, x5u), { refetch: refetchChain });
+    context.chains.get(http, resolveServerLink(`${context.server.url}/`, x5u), { refetch: refetchChain });
 
   // The first chain travels while the records are serialised. Its failure is met again, in order, by the verifier.
   const firstX5u = signatureEntries(metadata)[0]?.x5u;

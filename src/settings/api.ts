@@ -2,10 +2,10 @@ import * as v from 'valibot';
 import { MIB } from '../common/bytes.ts';
 import { httpStatusOf, SignetError } from '../common/errors.ts';
 import { parseAs } from '../common/json.ts';
+import { resolveServerLink } from '../common/urls.ts';
 import { describeReply, type Http, jsonOf } from '../net/http.ts';
 import { anyArray, type Changeset, parseChangeset, timestampSchema } from './changeset.ts';
 import { isCollectionName, splitName } from './collection-name.ts';
-import { resolveServerLink } from './server.ts';
 
 export const MAX_CHANGESET_BYTES = 256 * MIB;
 const MAX_LISTING_BYTES = 8 * MIB;
@@ -77,5 +77,5 @@ export async function fetchAttachmentsBaseUrl(http: Http, serverUrl: string): Pr
   const response = await http({ url: `${serverUrl}/`, maxBytes: MIB });
   const { attachments } = parseAs(rootSchema, jsonOf(response), 'bad_content', describeReply(response)).capabilities;
   if (!attachments) throw new SignetError('not_found', `${serverUrl} does not say where its attachments are.`);
-  return resolveServerLink(serverUrl, attachments.base_url).replace(/\/?$/, '/');
+  return resolveServerLink(`${serverUrl}/`, attachments.base_url).replace(/\/?$/, '/');
 }

@@ -1,5 +1,5 @@
 import { equalBytes } from '../common/bytes.ts';
-import { canonicalJson } from './canonical-json.ts';
+import { canonicalJson } from '../common/canonical-json.ts';
 import type { SettingsRecord } from './changeset.ts';
 import { indexOfId, readRecords, recordBytes, type SignedContent } from './signed-content.ts';
 

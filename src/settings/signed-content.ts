@@ -1,6 +1,6 @@
 import { type Bytes, utf8 } from '../common/bytes.ts';
+import { canonicalJson } from '../common/canonical-json.ts';
 import { SignetError } from '../common/errors.ts';
-import { canonicalJson } from './canonical-json.ts';
 import { isTombstone, type SettingsRecord } from './changeset.ts';
 
 export const SIGNATURE_PREFIX = 'Content-Signature:\0';

@@ -1,37 +1,46 @@
 import type { Store, TableName, Write } from './store.ts';
 
+export type Tables = Map<TableName, Map<string, unknown>>;
+
+function keysOf(table: Map<string, unknown> | undefined, prefix: string): string[] {
+  return [...(table?.keys() ?? [])].filter((key) => key.startsWith(prefix)).sort();
+}
+
 /** A store that lasts as long as the process. Values are cloned both ways, as a database would. */
 export class MemoryStore implements Store {
-  readonly #tables = new Map<TableName, Map<string, unknown>>();
+  #tables: Tables;
 
-  #table(name: TableName): Map<string, unknown> {
-    const table = this.#tables.get(name) ?? new Map<string, unknown>();
-    this.#tables.set(name, table);
-    return table;
-  }
-
-  #keys(table: TableName, prefix: string): string[] {
-    return [...this.#table(table).keys()].filter((key) => key.startsWith(prefix)).sort();
+  constructor(tables: Tables = new Map()) {
+    this.#tables = tables;
   }
 
   async get(table: TableName, key: string): Promise<unknown> {
-    return structuredClone(this.#table(table).get(key));
+    return structuredClone(this.#tables.get(table)?.get(key));
   }
 
   async keys(table: TableName, prefix: string): Promise<string[]> {
-    return this.#keys(table, prefix);
+    return keysOf(this.#tables.get(table), prefix);
   }
 
   async values(table: TableName, prefix: string): Promise<unknown[]> {
-    return this.#keys(table, prefix).map((key) => structuredClone(this.#table(table).get(key)));
+    const rows = this.#tables.get(table);
+    return structuredClone(keysOf(rows, prefix).map((key) => rows?.get(key)));
   }
 
   async write(writes: readonly Write[]): Promise<void> {
+    if (writes.length === 0) return;
+    const next = new Map(this.#tables);
+    for (const name of new Set(writes.map(({ table }) => table))) next.set(name, new Map(next.get(name)));
     for (const write of structuredClone(writes)) {
-      const table = this.#table(write.table);
+      const table = next.get(write.table) as Map<string, unknown>;
       if (write.op === 'put') table.set(write.key, write.value);
       else if (write.op === 'delete') table.delete(write.key);
-      else for (const key of this.#keys(write.table, write.prefix)) table.delete(key);
+      else for (const key of keysOf(table, write.prefix)) table.delete(key);
     }
+    this.keep(next);
+    this.#tables = next;
   }
+
+  /** Sees the tables as they will be. If it throws, the write does not happen. */
+  protected keep(_tables: Tables): void {}
 }

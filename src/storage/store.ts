@@ -8,6 +8,11 @@ export const TABLE_NAMES = [
   'attachments',
   'chains',
   'uptake',
+  'apps',
+  'trash',
+  'icons',
+  'mirror',
+  'reports',
 ] as const;
 
 export type TableName = (typeof TABLE_NAMES)[number];

@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto';
-import { mkdirSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { mkdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, onTestFinished } from 'vitest';
 import { BROWSERS } from '../../scripts/browsers/find.ts';
 import { launch, sendFrom, stageExtension } from '../../scripts/browsers/launch.ts';
 import { preinstall } from '../../scripts/browsers/preinstall.ts';
+import { makeFolder, removeFolder } from './files.ts';
 import { scratchFolder, writeFiles } from './scratch.ts';
 
 const BLANK_PAGE = { 'blank.html': '<!doctype html><title>Blank</title>' };
@@ -20,7 +20,7 @@ export class TestBrowser {
   constructor(name, options = {}) {
     this.name = name;
     this.options = options;
-    this.folder = mkdtempSync(join(tmpdir(), 'signet-test-'));
+    this.folder = makeFolder();
     this.downloads = join(this.folder, 'downloads');
     mkdirSync(this.downloads);
   }
@@ -51,7 +51,19 @@ export class TestBrowser {
 
   async close() {
     await this.driver?.close();
-    rmSync(this.folder, { recursive: true, force: true, maxRetries: 5 });
+    removeFolder(this.folder);
+  }
+
+  /** Opens an extension's real popup over `tab`, which grants it `activeTab`. */
+  async clickToolbarButton(id, tab) {
+    await tab.bringToFront();
+    if (this.name === 'chromium') return tab.triggerExtensionAction((await this.driver.browser.extensions()).get(id));
+    const trigger = `async (id) => {
+      const { ExtensionParent } = ChromeUtils.importESModule('resource://gre/modules/ExtensionParent.sys.mjs');
+      const window = Services.wm.getMostRecentWindow('navigator:browser');
+      ExtensionParent.apiManager.global.browserActionFor(WebExtensionPolicy.getByID(id).extension).triggerAction(window);
+    }`;
+    return this.driver.privileged(trigger, id);
   }
 
   /** Copies the build to a new folder. Each copy has its own id, and so its own storage. */
@@ -72,7 +84,7 @@ export class TestBrowser {
   /** Before `start`: installs Signet so that it outlives a restart. Called again, it is an update. */
   async preinstall(defaults, distFolder) {
     const folder = join(this.folder, 'extension');
-    rmSync(folder, { recursive: true, force: true });
+    removeFolder(folder);
     await stageExtension(this.name, folder, defaults, distFolder);
     writeFiles(folder, BLANK_PAGE);
     this.preinstalled = await preinstall(this.name, folder, join(this.folder, 'profile'));

@@ -39,7 +39,10 @@ async function control(page, name) {
 
 /** With the mouse. A name that ends in "*" matches by its start. */
 export async function click(page, name) {
-  await (await control(page, name)).click();
+  // A page that updates live may replace the control between finding it and pressing it.
+  await (await control(page, name))
+    .click()
+    .catch((error) => (/detached/.test(error.message) ? click(page, name) : Promise.reject(error)));
 }
 
 export async function fill(page, selector, text) {

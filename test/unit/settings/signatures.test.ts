@@ -1,9 +1,9 @@
 import { describe, expect, test } from 'vitest';
 import { DAY_MS } from '../../../src/common/time.ts';
+import { resolveServerLink } from '../../../src/common/urls.ts';
 import { signedMessage } from '../../../src/server/settings/sign.ts';
 import { parseChangeset } from '../../../src/settings/changeset.ts';
 import { MAIN_SIGNER } from '../../../src/settings/environments.ts';
-import { resolveServerLink } from '../../../src/settings/server.ts';
 import { Verifier } from '../../../src/settings/signatures/verifier.ts';
 import { applyChanges } from '../../../src/settings/signed-content.ts';
 import { makeChain } from '../../support/pki.ts';

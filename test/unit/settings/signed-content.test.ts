@@ -1,7 +1,7 @@
 import canonicalize from 'canonicalize';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { canonicalJson, escapeToAscii } from '../../../src/settings/canonical-json.ts';
+import { canonicalJson, escapeToAscii } from '../../../src/common/canonical-json.ts';
 import { byId } from '../../../src/settings/changeset.ts';
 import {
   applyChanges,

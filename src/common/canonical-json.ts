@@ -1,4 +1,4 @@
-import type { JsonObject } from '../common/json.ts';
+import type { JsonObject } from './json.ts';
 
 const NOT_ASCII = /[\u007f-\uffff]/g;
 

@@ -1,0 +1,111 @@
+import * as v from 'valibot';
+import { type Login, logIn, reasonIn } from '../account/login.ts';
+import { SignetError } from '../common/errors.ts';
+import { parseAs } from '../common/json.ts';
+import { resolveServerLink } from '../common/urls.ts';
+import { describeReply, type Http, type HttpRequest, type HttpResponse, jsonOf } from '../net/http.ts';
+import { type Store, Table } from '../storage/store.ts';
+import { type AppDocument, MAX_DOCUMENT_BYTES, toDocument } from './document.ts';
+import type { Transport } from './transport.ts';
+
+const grantSchema = v.object({
+  resource: v.string(),
+  auth: v.pipe(v.string(), v.regex(/^[ -~]+$/, 'expected printable ASCII')),
+});
+
+type Grant = v.InferOutput<typeof grantSchema> & { pushEndpoint?: string };
+
+/** After a 204 there is no document to compare ours with, so the last one is kept. */
+interface ServerCopy {
+  resource: string;
+  /** `X-Last-Modified`, as the server wrote it. */
+  lastModified: string | null;
+  document: AppDocument;
+}
+
+/** The open web apps protocol: one plain JSON document, read and written whole. */
+export class DocumentTransport implements Transport {
+  readonly #login: Login;
+  readonly #store: Store;
+  readonly #copies: Table<ServerCopy>;
+  #grant: Grant | undefined;
+
+  constructor(login: Login, store: Store) {
+    this.#login = login;
+    this.#store = store;
+    this.#copies = new Table<ServerCopy>(store, 'mirror').within('document');
+  }
+
+  async logIn(http: Http): Promise<void> {
+    await this.#open(http);
+  }
+
+  async pull(http: Http): Promise<AppDocument> {
+    const stored = await this.#copies.get('copy');
+    const known = stored?.lastModified && stored.resource === (await this.#open(http)).resource ? stored : undefined;
+    const get = (headers?: Record<string, string>): Promise<HttpResponse> =>
+      this.#send(http, { headers, alsoAccept: [404] });
+    let response = await get(known?.lastModified ? { 'X-If-Modified-Since': known.lastModified } : undefined);
+    if (known && response.status === 204) {
+      if (Number(response.headers.get('X-Last-Modified') ?? known.lastModified) === Number(known.lastModified))
+        return known.document;
+      // "Not modified since", but at another time than we know: the server was reset or restored.
+      response = await get();
+    }
+
+    // An empty server lacks everything. It has deleted nothing.
+    const isEmpty = response.status === 404 || response.body.length === 0;
+    const document = isEmpty ? new Map() : toDocument(jsonOf(response), describeReply(response));
+    const lastModified = response.status === 404 ? null : response.headers.get('X-Last-Modified');
+    await this.#store.write([
+      this.#copies.put('copy', { resource: (await this.#open(http)).resource, lastModified, document }),
+    ]);
+    return document;
+  }
+
+  async push(http: Http, document: AppDocument): Promise<void> {
+    // First, so that the read-back is whole even after a kill, and even where two writes share one timestamp.
+    await this.#store.write([this.#copies.delete('copy')]);
+    await this.#send(http, {
+      method: 'POST',
+      headers: { 'Content-Type': 'application/json' },
+      body: JSON.stringify(Object.fromEntries(document)),
+    });
+  }
+
+  async #open(http: Http): Promise<Grant> {
+    const { url, device, pushEndpoint } = this.#login;
+    if (this.#grant && this.#grant.pushEndpoint === pushEndpoint) return this.#grant;
+    const reply = await logIn(http, this.#login, (assertion, audience) => ({
+      headers: { 'Content-Type': 'application/x-www-form-urlencoded' },
+      body: String(
+        new URLSearchParams({ assertion, audience, ...(pushEndpoint && { device, push_endpoint: pushEndpoint }) }),
+      ),
+    }));
+    // Mozilla's own server used the second pair of names.
+    const fields = { resource: reply.resource ?? reply.collection_url, auth: reply.auth ?? reply.http_authorization };
+    const { resource, auth } = parseAs(grantSchema, fields, 'login_failed', "The login's reply");
+    this.#grant = { resource: resolveServerLink(url, resource), auth, pushEndpoint };
+    return this.#grant;
+  }
+
+  async #send(http: Http, { headers, alsoAccept = [], ...request }: Partial<HttpRequest>): Promise<HttpResponse> {
+    for (let isFirstTry = true; ; isFirstTry = false) {
+      const { resource, auth } = await this.#open(http);
+      const response = await http({
+        ...request,
+        url: resource,
+        headers: { ...headers, Authorization: auth },
+        maxBytes: MAX_DOCUMENT_BYTES,
+        alsoAccept: [401, 413, ...alsoAccept],
+      });
+      this.#login.clock.observe(response.headers);
+      if (response.status === 413)
+        throw new SignetError('too_large', `The server has no room for the list${reasonIn(response)}.`);
+      if (response.status !== 401) return response;
+      this.#grant = undefined;
+      if (!isFirstTry)
+        throw new SignetError('login_failed', `The server refuses even a fresh login${reasonIn(response)}.`);
+    }
+  }
+}
