@@ -1,5 +1,5 @@
 import { version } from '../../package.json' with { type: 'json' };
-import type { ClientOptions } from '../settings/create-client.ts';
+import type { ClientOptions } from '../library/settings.ts';
 import { ENVIRONMENTS, type NamedEnvironment } from '../settings/environments.ts';
 import { FLAG, TEXT } from './command.ts';
 
@@ -14,13 +14,17 @@ export const SERVER_FLAGS_HELP = `  --root-hash HEX      SHA-256 of the root cer
 
 type Values = Partial<Record<'root-hash' | 'signer-name' | 'verify-at', string>> & { preview: boolean };
 
+export function trustFlags(values: Values): Pick<ClientOptions, 'rootHash' | 'signerName' | 'verifyAt'> {
+  return { rootHash: values['root-hash'], signerName: values['signer-name'], verifyAt: values['verify-at'] };
+}
+
 export function isServer(target: string): boolean {
   return Object.hasOwn(ENVIRONMENTS, target) || /^\s*https?:\/\//i.test(target);
 }
 
 /** `server` is an environment's name or a URL. */
 export function clientOptions(server: string, values: Values): ClientOptions {
-  const trust = { rootHash: values['root-hash'], signerName: values['signer-name'], verifyAt: values['verify-at'] };
+  const trust = trustFlags(values);
   const shared = { userAgent: USER_AGENT, preview: values.preview, ...trust };
   if (!Object.hasOwn(ENVIRONMENTS, server)) return { ...shared, serverUrl: server };
   // As a server of its own, so that the flags apply to it too.

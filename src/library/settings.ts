@@ -3,11 +3,15 @@ import { resolveConfig } from '../config/config.ts';
 import { parseLayer } from '../config/layer.ts';
 import { settingsOrigins, settingsServerOf } from '../config/servers.ts';
 import { Gate } from '../net/gate.ts';
+import { SettingsClient } from '../settings/client.ts';
+import type { NamedEnvironment } from '../settings/environments.ts';
 import { MemoryStore } from '../storage/memory-store.ts';
 import type { Store } from '../storage/store.ts';
 import { UptakeLog } from '../uptake/log.ts';
-import { SettingsClient } from './client.ts';
-import type { NamedEnvironment } from './environments.ts';
+
+export type { SettingsRecord } from '../settings/changeset.ts';
+export type { ChangeEvent, Records, SettingsClient } from '../settings/client.ts';
+export type { SyncOutcome, SyncResult } from '../settings/sync-run.ts';
 
 interface TrustOptions {
   /** SHA-256 of the root certificate's DER, in hex. Default: Mozilla's production root. */

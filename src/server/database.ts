@@ -1,4 +1,4 @@
-import { chmodSync, mkdirSync } from 'node:fs';
+import { chmodSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import Libsql from 'libsql';
 
@@ -58,6 +58,12 @@ export class Database {
   transaction<T>(job: () => T): T {
     if (this.#sqlite.inTransaction) return job();
     return this.#sqlite.transaction(job).immediate();
+  }
+
+  /** A consistent copy, in a new file that only its owner can read. */
+  copyTo(path: string): void {
+    writeFileSync(path, '', { flag: 'wx', mode: 0o600 });
+    this.run('VACUUM INTO ?', path);
   }
 
   close(): void {

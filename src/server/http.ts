@@ -1,7 +1,10 @@
 import type { Context, Hono } from 'hono';
 import { HTTPException } from 'hono/http-exception';
 import type { ContentfulStatusCode } from 'hono/utils/http-status';
+import type * as v from 'valibot';
 import { type Bytes, concatBytes, describeSize } from '../common/bytes.ts';
+import { messageOf } from '../common/errors.ts';
+import { parseAs, parseJson } from '../common/json.ts';
 
 /** `origin` is how clients reach this server, for the URLs that it hands out. */
 export type Env = { Variables: { origin: string } };
@@ -26,4 +29,24 @@ export async function readRequestBody(context: RequestContext, maxBytes: number)
     chunks.push(chunk);
   }
   return concatBytes(chunks);
+}
+
+export async function readRequestText(context: RequestContext, maxBytes: number): Promise<string> {
+  return decodeBody(await readRequestBody(context, maxBytes));
+}
+
+export function decodeBody(bytes: Uint8Array): string {
+  try {
+    return new TextDecoder('utf-8', { fatal: true }).decode(bytes);
+  } catch {
+    return refuse(400, 'The body is not UTF-8.');
+  }
+}
+
+export function parseBody<S extends v.GenericSchema>(schema: S, text: string): v.InferOutput<S> {
+  try {
+    return parseAs(schema, parseJson(text, 'The body'), 'bad_argument', 'The body');
+  } catch (error) {
+    return refuse(400, messageOf(error));
+  }
 }

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { resolve, sep } from 'node:path';
-import { canonicalJson } from '../../settings/canonical-json.ts';
+import { canonicalJson } from '../../common/canonical-json.ts';
 import { isTombstone, type SettingsRecord } from '../../settings/changeset.ts';
 import { splitName } from '../../settings/collection-name.ts';
 import { signatureEntries } from '../../settings/signatures/entries.ts';

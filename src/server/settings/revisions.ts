@@ -1,4 +1,4 @@
-import { canonicalJson } from '../../settings/canonical-json.ts';
+import { canonicalJson } from '../../common/canonical-json.ts';
 import { isTombstone, type SettingsRecord } from '../../settings/changeset.ts';
 import type { Database } from '../database.ts';
 import type { Source } from './source-file.ts';

@@ -105,7 +105,10 @@ export function settingsRoutes(app: App, catalog: Catalog): void {
   });
 
   app.get('/chains/:name', (context) =>
-    context.text(catalog.chain(context.req.param('name')) ?? refuse(404, 'There is no such chain.')),
+    context.text(catalog.chain(context.req.param('name')) ?? refuse(404, 'There is no such chain.'), 200, {
+      // A chain is named after its content.
+      'Cache-Control': 'max-age=86400',
+    }),
   );
 
   app.get('/attachments/bundles/startup.json.mozlz4', (context) =>

@@ -1,7 +1,7 @@
 import { p384 } from '@noble/curves/nist.js';
 import canonicalize from 'canonicalize';
 import { type Bytes, toBase64Url, utf8 } from '../../common/bytes.ts';
-import { escapeToAscii } from '../../settings/canonical-json.ts';
+import { escapeToAscii } from '../../common/canonical-json.ts';
 import { byId, type SettingsRecord } from '../../settings/changeset.ts';
 import { SIGNATURE_PREFIX } from '../../settings/signed-content.ts';
 

@@ -1,0 +1,1 @@
+export { FileStore } from '../storage/file-store.ts';

@@ -1,0 +1,134 @@
+import { createHash } from 'node:crypto';
+import * as v from 'valibot';
+import { ASSERTION_LIFETIME_MS } from '../../account/assertion.ts';
+import { fromBase64 } from '../../common/bytes.ts';
+import { verifyJwt } from '../../common/jwt.ts';
+import { MINUTE_MS, type Now, SECOND_MS } from '../../common/time.ts';
+import type { Database } from '../database.ts';
+import { RateLimit } from '../rate-limit.ts';
+import { Invitations } from './invitations.ts';
+
+const MAX_ACCOUNTS = 10_000;
+const MAX_DEVICES = 200;
+const REQUESTS_PER_MINUTE = 3000;
+
+const MIGRATIONS = [
+  `CREATE TABLE accounts (id TEXT PRIMARY KEY, created_at_ms INTEGER NOT NULL);
+   CREATE TABLE devices (
+     account TEXT NOT NULL REFERENCES accounts, id TEXT NOT NULL, push_endpoint TEXT, seen_at_ms INTEGER NOT NULL,
+     PRIMARY KEY (account, id));
+   CREATE TABLE used_assertions (id TEXT PRIMARY KEY, expires_at_ms INTEGER NOT NULL)`,
+];
+
+const claimsSchema = v.object({
+  aud: v.string(),
+  exp: v.number(),
+  jti: v.pipe(v.string(), v.maxLength(64)),
+  invitation: v.optional(v.string(), ''),
+});
+
+export const deviceSchema = v.pipe(v.string(), v.regex(/^[\w-]{1,64}$/, 'expected a UUID'));
+export const endpointSchema = v.nullish(v.pipe(v.string(), v.maxLength(2048)));
+
+/** Who is asking. */
+export interface Caller {
+  account: string;
+  device: string | null;
+}
+
+export interface AccountOptions {
+  now: Now;
+  /** Beside the server's own origin. */
+  audiences: readonly string[];
+  needsInvitation: boolean;
+}
+
+/** An account is the hash of a public key, and is made by its first login. */
+export class Accounts {
+  readonly rateLimit: RateLimit;
+  readonly #database: Database;
+  readonly #options: AccountOptions;
+  readonly #invitations: Invitations;
+
+  constructor(database: Database, options: AccountOptions) {
+    database.migrate('accounts', MIGRATIONS);
+    this.#database = database;
+    this.#options = options;
+    this.#invitations = new Invitations(database, options.now);
+    this.rateLimit = new RateLimit(REQUESTS_PER_MINUTE, options.now);
+  }
+
+  isAudience(audience: string, origin: string): boolean {
+    return audience === origin || this.#options.audiences.includes(audience);
+  }
+
+  /** Returns the caller, or the reason for refusing. */
+  async logIn(
+    assertion: string,
+    origin: string,
+    device: string | null,
+    pushEndpoint: string | null,
+  ): Promise<Caller | string> {
+    const { now, needsInvitation } = this.#options;
+    const publicKey = subjectOf(assertion);
+    const claims = v.safeParse(claimsSchema, publicKey && (await verifyJwt(assertion, publicKey)));
+    if (!publicKey || !claims.success) return 'The assertion is malformed, or is not signed by the key that it names.';
+    const { aud, exp, jti, invitation } = claims.output;
+    if (!this.isAudience(aud, origin)) return "The assertion's audience is not this server.";
+    const leftMs = exp * SECOND_MS - now();
+    if (leftMs <= 0 || leftMs > ASSERTION_LIFETIME_MS + MINUTE_MS)
+      return "The assertion has expired, or lasts too long. Check the device's clock.";
+
+    const account = createHash('sha256').update(publicKey).digest('base64url');
+    this.rateLimit.take(account);
+    const database = this.#database;
+    return database.transaction(() => {
+      if (!database.get('SELECT 1 FROM accounts WHERE id = ?', account)) {
+        if (database.get('SELECT 1 FROM accounts LIMIT 1 OFFSET ?', MAX_ACCOUNTS - 1))
+          return 'This server takes no more accounts.';
+        if (needsInvitation && !this.#invitations.redeem(invitation))
+          return "A new account needs an unused invitation from this server's operator.";
+        database.run('INSERT INTO accounts VALUES (?, ?)', account, now());
+      }
+      database.run('DELETE FROM used_assertions WHERE expires_at_ms < ?', now());
+      if (!database.run('INSERT OR IGNORE INTO used_assertions VALUES (?, ?)', `${account} ${jti}`, exp * SECOND_MS))
+        return 'The assertion was used before.';
+      if (device) this.#noteDevice(account, device, pushEndpoint);
+      return { account, device };
+    });
+  }
+
+  /** The push endpoints of the account's other devices. */
+  endpointsBeside({ account, device }: Caller): string[] {
+    const sql =
+      'SELECT push_endpoint AS endpoint FROM devices WHERE account = ? AND id IS NOT ? AND push_endpoint IS NOT NULL';
+    return this.#database.all<{ endpoint: string }>(sql, account, device).map(({ endpoint }) => endpoint);
+  }
+
+  #noteDevice(account: string, device: string, pushEndpoint: string | null): void {
+    this.#database.run(
+      'INSERT OR REPLACE INTO devices VALUES (?, ?, ?, ?)',
+      account,
+      device,
+      pushEndpoint,
+      this.#options.now(),
+    );
+    const leastRecent = 'SELECT id FROM devices WHERE account = ? ORDER BY seen_at_ms DESC LIMIT -1 OFFSET ?';
+    this.#database.run(
+      `DELETE FROM devices WHERE account = ? AND id IN (${leastRecent})`,
+      account,
+      account,
+      MAX_DEVICES,
+    );
+  }
+}
+
+/** The public key that an assertion names, before it is verified. */
+function subjectOf(assertion: string): ReturnType<typeof fromBase64> {
+  try {
+    const key = fromBase64(JSON.parse(Buffer.from(assertion.split('.')[1] ?? '', 'base64url').toString()).sub);
+    return key?.length === 65 && key[0] === 4 ? key : null;
+  } catch {
+    return null;
+  }
+}

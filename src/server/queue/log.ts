@@ -1,0 +1,125 @@
+import { MIB } from '../../common/bytes.ts';
+import type { Change, Head } from '../../queue/chain.ts';
+import type { Database } from '../database.ts';
+
+export const QUOTA_BYTES = 64 * MIB;
+const MAX_PAGE_BYTES = 8 * MIB;
+/** A row's other columns, so that empty records count against the quota too. */
+const ROW_BYTES = 200;
+
+/** One table is both: a row is in the log while `seqnum` is recent, and a record while `is_current` is set. */
+const MIGRATIONS = [
+  `CREATE TABLE queue_changes (
+     account TEXT NOT NULL REFERENCES accounts, collection TEXT NOT NULL, seqnum INTEGER NOT NULL, key TEXT NOT NULL,
+     changeid TEXT NOT NULL, signature TEXT NOT NULL, is_current INTEGER NOT NULL, size INTEGER NOT NULL, payload TEXT,
+     PRIMARY KEY (account, collection, seqnum));
+   CREATE INDEX queue_records ON queue_changes (account, collection, is_current, key, size)`,
+];
+
+const OF_COLLECTION = 'FROM queue_changes WHERE account = ? AND collection = ?';
+const COLUMNS = 'key, payload, seqnum, changeid, signature';
+
+export function migrateQueue(database: Database): void {
+  database.migrate('queue', MIGRATIONS);
+}
+
+/** One collection of one account. Every statement names both, which is what keeps accounts apart. */
+export class QueueLog {
+  readonly #database: Database;
+  readonly #scope: [account: string, collection: string];
+  readonly #logLength: number;
+
+  constructor(database: Database, account: string, collection: string, logLength = 1000) {
+    this.#database = database;
+    this.#scope = [account, collection];
+    this.#logLength = logLength;
+  }
+
+  head(): Head | undefined {
+    return this.#database.get(
+      `SELECT seqnum, changeid, signature ${OF_COLLECTION} ORDER BY seqnum DESC LIMIT 1`,
+      ...this.#scope,
+    );
+  }
+
+  /** In order of key, from `start` through `end`. */
+  records(start: string, end: string, limit: number): { page: Change[]; next?: string } {
+    return this.#page('is_current = 1 AND key BETWEEN ? AND ?', [start, end], 'key', limit);
+  }
+
+  /** Null if compaction has taken some of them. */
+  changes(since: number, limit: number): { page: Change[]; next?: number } | null {
+    const head = this.head()?.seqnum ?? -1;
+    const { count = 0 } =
+      this.#database.get<{ count: number }>(
+        `SELECT count(*) AS count ${OF_COLLECTION} AND seqnum >= ?`,
+        ...this.#scope,
+        since,
+      ) ?? {};
+    if (since > head + 1 || count < head + 1 - since) return null;
+    return this.#page('seqnum >= ?', [since], 'seqnum', limit);
+  }
+
+  /** Applies all changes or none. They are known to follow `head`, which has to be the head still. */
+  append(changes: Change[], head: Head | undefined): 'stored' | 'moved' | 'full' {
+    const database = this.#database;
+    const full = new Error('full');
+    try {
+      return database.transaction(() => {
+        if (this.head()?.changeid !== head?.changeid) return 'moved';
+        for (const { seqnum, key, changeid, signature, payload } of changes) {
+          database.run(
+            'UPDATE queue_changes SET is_current = 0 WHERE account = ? AND collection = ? AND is_current = 1 AND key = ?',
+            ...this.#scope,
+            key,
+          );
+          const row = [
+            seqnum,
+            key,
+            changeid,
+            signature,
+            Number(payload !== null),
+            (payload?.length ?? 0) + ROW_BYTES,
+            payload,
+          ];
+          database.run('INSERT INTO queue_changes VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)', ...this.#scope, ...row);
+        }
+        const last = (changes.at(-1) as Change).seqnum;
+        // History gives way before a write is refused.
+        for (const kept of [this.#logLength, 1]) {
+          database.run(`DELETE ${OF_COLLECTION} AND is_current = 0 AND seqnum <= ?`, ...this.#scope, last - kept);
+          const used = database.get<{ bytes: number }>(
+            'SELECT sum(size) AS bytes FROM queue_changes WHERE account = ?',
+            this.#scope[0],
+          );
+          if ((used?.bytes ?? 0) <= QUOTA_BYTES) return 'stored';
+        }
+        throw full;
+      });
+    } catch (error) {
+      if (error === full) return 'full';
+      throw error;
+    }
+  }
+
+  /** Sizes are read first, so that no more payloads are loaded than the page can hold. */
+  #page<K extends 'key' | 'seqnum'>(
+    where: string,
+    values: (string | number)[],
+    order: K,
+    limit: number,
+  ): { page: Change[]; next?: Change[K] } {
+    const select = <Row>(columns: string, count: number): Row[] =>
+      this.#database.all(
+        `SELECT ${columns} ${OF_COLLECTION} AND ${where} ORDER BY ${order} LIMIT ?`,
+        ...this.#scope,
+        ...values,
+        count,
+      );
+    const rows = select<{ position: Change[K]; size: number }>(`${order} AS position, size`, limit + 1);
+    let count = 0;
+    for (let bytes = 0; count < Math.min(limit, rows.length) && bytes < MAX_PAGE_BYTES; count++)
+      bytes += rows[count]?.size ?? 0;
+    return { page: select(COLUMNS, count), next: rows[count]?.position };
+  }
+}
