@@ -39,7 +39,12 @@ async function run(flags: Flags): Promise<boolean> {
     cleanUps.push(server.close);
     console.log(`Companion server: ${server.url}/v1`);
     if (server.catalog?.trust.rootHash) console.log(`Root hash: ${server.catalog.trust.rootHash}`);
-    await stageExtension(name, extensionFolder, server.clientDefaults, distFolder);
+    await stageExtension(
+      name,
+      extensionFolder,
+      { ...server.clientDefaults, reports: { collectorUrl: server.url } },
+      distFolder,
+    );
   }
   if (stop.signal.aborted) return true;
 

@@ -4,7 +4,7 @@ import { join, resolve } from 'node:path';
 import { build } from 'vite';
 import { DUMP_INDEX_FILE } from '../../src/settings/dumps.ts';
 import { extensionConfigs } from '../../vite.config.ts';
-import { manifestFor, TARGETS } from './manifest.ts';
+import { manifestFor, type OptionalFeature, TARGETS } from './manifest.ts';
 
 export const PROJECT_FOLDER = resolve(import.meta.dirname, '../..');
 export const DIST_FOLDER = join(PROJECT_FOLDER, 'dist');
@@ -13,6 +13,7 @@ export interface BuildOptions {
   outFolder?: string;
   /** Packaged if it exists. */
   dumpsFolder?: string;
+  without?: readonly OptionalFeature[];
 }
 
 export function writeJson(path: string, value: unknown): Promise<void> {
@@ -21,10 +22,12 @@ export function writeJson(path: string, value: unknown): Promise<void> {
 
 /** Writes an unpacked extension for each browser. They differ in their manifests alone. */
 export async function buildExtension(options: BuildOptions = {}): Promise<void> {
-  const { outFolder = DIST_FOLDER, dumpsFolder = join(PROJECT_FOLDER, 'dumps') } = options;
+  const { outFolder = DIST_FOLDER, dumpsFolder = join(PROJECT_FOLDER, 'dumps'), without = [] } = options;
   const [chrome, firefox] = [join(outFolder, 'chrome'), join(outFolder, 'firefox')];
   await Promise.all([chrome, firefox].map((folder) => rm(folder, { recursive: true, force: true })));
-  for (const config of extensionConfigs(chrome)) await build(config);
+  for (const config of extensionConfigs(chrome, without)) await build(config);
+
+  await cp(join(PROJECT_FOLDER, 'LICENSE'), join(chrome, 'licenses/signet.txt'));
 
   const dumps = join(chrome, 'dumps');
   await mkdir(dumps);
@@ -33,5 +36,5 @@ export async function buildExtension(options: BuildOptions = {}): Promise<void> 
   if (existsSync(dumpsFolder)) await cp(dumpsFolder, dumps, { recursive: true });
 
   await cp(chrome, firefox, { recursive: true });
-  for (const target of TARGETS) await writeJson(join(outFolder, target, 'manifest.json'), manifestFor(target));
+  for (const target of TARGETS) await writeJson(join(outFolder, target, 'manifest.json'), manifestFor(target, without));
 }

@@ -1,5 +1,9 @@
 import manifest from '../../manifest.json' with { type: 'json' };
 import { version } from '../../package.json' with { type: 'json' };
+import { DATA_COLLECTION } from '../../src/common/data-collection.ts';
+
+export const OPTIONAL_FEATURES = ['apps', 'reports'] as const;
+export type OptionalFeature = (typeof OPTIONAL_FEATURES)[number];
 
 export const TARGETS = ['chrome', 'firefox'] as const;
 export type Target = (typeof TARGETS)[number];
@@ -7,11 +11,15 @@ export type Target = (typeof TARGETS)[number];
 export const FIREFOX_ID = 'signet@signet.invalid';
 
 /** `manifest.json` holds what both browsers share. Each warns of the other's keys, so those are added here. */
-export function manifestFor(target: Target): object {
+export function manifestFor(target: Target, without: readonly OptionalFeature[] = []): object {
+  const features = OPTIONAL_FEATURES.filter((feature) => !without.includes(feature));
+  const permissions = [...manifest.permissions, ...(features.includes('apps') ? ['activeTab', 'scripting'] : [])];
+  const optionalData = [...new Set(features.flatMap((feature) => DATA_COLLECTION[feature]))];
   if (target === 'chrome') {
     return {
       ...manifest,
       version,
+      permissions,
       minimum_chrome_version: '125',
       background: { service_worker: 'background.js' },
       storage: { managed_schema: 'managed-schema.json' },
@@ -20,9 +28,16 @@ export function manifestFor(target: Target): object {
   return {
     ...manifest,
     version,
+    permissions,
+    // Chrome does not let this one be optional.
+    ...(features.includes('reports') && { optional_permissions: ['proxy'] }),
     background: { scripts: ['background.js'] },
     browser_specific_settings: {
-      gecko: { id: FIREFOX_ID, strict_min_version: '140.0', data_collection_permissions: { required: ['none'] } },
+      gecko: {
+        id: FIREFOX_ID,
+        strict_min_version: '140.0',
+        data_collection_permissions: { required: ['none'], ...(optionalData.length > 0 && { optional: optionalData }) },
+      },
       gecko_android: { strict_min_version: '142.0' },
     },
   };

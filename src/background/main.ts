@@ -9,7 +9,7 @@ import { createServices } from './services.ts';
 
 // Every listener is added before the first `await`: the event that woke the worker reaches only those.
 
-const { core, settings, pushPorts, features, handlers } = createServices();
+const { core, settings, external, pushPorts, features, handlers } = createServices();
 
 function notify(hook: (feature: Feature) => Promise<void> | undefined): void {
   void whileAwake(() => notifyAll(features, hook));
@@ -34,6 +34,11 @@ browser.runtime.onConnect.addListener((port) => {
     port.onDisconnect.addListener(settings.onChange((event) => port.postMessage(event)));
   }
 });
+
+browser.runtime.onMessageExternal.addListener((message: unknown, sender: Runtime.MessageSender) =>
+  external.answer(message, sender),
+);
+browser.runtime.onConnectExternal.addListener((port) => external.connect(port));
 
 browser.runtime.onInstalled.addListener(() => notify((feature) => feature.onStartup?.()));
 browser.runtime.onStartup.addListener(() => notify((feature) => feature.onStartup?.()));

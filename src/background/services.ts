@@ -1,12 +1,20 @@
+import { APPS_OWNER, PAGES_OWNER } from '../common/channel-owners.ts';
 import type { PushEvent } from '../push/push-state.ts';
 import { BROADCAST_ID } from '../settings/broadcast.ts';
+import { appsMessages } from './apps/messages.ts';
+import { AppsService } from './apps/service.ts';
 import { configMessages } from './config-messages.ts';
 import { Core } from './core.ts';
+import { Grants } from './external/grants.ts';
+import { grantMessages, outsideMessages } from './external/messages.ts';
+import { ExternalService } from './external/service.ts';
 import type { Feature } from './feature.ts';
 import { PortListeners } from './listeners.ts';
 import { handler } from './message.ts';
 import { pushMessages } from './push/messages.ts';
 import { PushService } from './push/service.ts';
+import { reportsMessages } from './reports/messages.ts';
+import { ReportsService } from './reports/service.ts';
 import { broadcastListener } from './settings/broadcast-listener.ts';
 import { settingsMessages } from './settings/messages.ts';
 import { SettingsService } from './settings/service.ts';
@@ -15,20 +23,41 @@ import { readStatus } from './status.ts';
 /** Builds the background's parts. Nothing runs until a hook or a handler is called. */
 export function createServices() {
   const core = new Core();
-  const settings = new SettingsService(core);
-  const pushPorts = new PortListeners<PushEvent>();
-  const push = new PushService(core, { [BROADCAST_ID]: broadcastListener(core, settings) }, async (_owner, event) =>
-    pushPorts.post(event),
+  const grants = new Grants(core.store);
+  const settings = new SettingsService(core, async () =>
+    (await grants.withScope('settings')).flatMap(({ follow }) => follow),
   );
-  const features: Feature[] = [settings, push];
+  const pushPorts = new PortListeners<PushEvent>();
+  const push: PushService = new PushService(
+    core,
+    { [BROADCAST_ID]: broadcastListener(core, settings) },
+    async (owner, event) => {
+      if (owner === PAGES_OWNER) pushPorts.post(event);
+      else await (owner === APPS_OWNER ? apps?.onPushEvent(event) : external.deliver(owner, event));
+    },
+  );
+  const external = new ExternalService({
+    core,
+    settings,
+    push,
+    grants,
+    handlersFor: (id) => outsideMessages(core, settings, push, grants, id),
+  });
+  const apps = WITH_APPS ? new AppsService(core, push) : undefined;
+  const reports = WITH_REPORTS ? new ReportsService(core) : undefined;
+
+  const features: Feature[] = [settings, push, external, ...[apps, reports].filter((each) => each !== undefined)];
   const handlers = {
-    'status.get': handler({}, () => readStatus(core, settings, push)),
+    'status.get': handler({}, () => readStatus({ core, settings, push, grants, apps, reports })),
     ...configMessages(core, features),
     ...settingsMessages(core, settings),
     ...pushMessages(push),
+    ...grantMessages(grants, external),
+    ...(WITH_APPS && apps && appsMessages(core, apps)),
+    ...(WITH_REPORTS && reports && reportsMessages(core, reports)),
   };
-  return { core, settings, pushPorts, features, handlers };
+  return { core, settings, external, pushPorts, features, handlers };
 }
 
 /** Every message of Signet's own pages, by type. */
-export type Messages = ReturnType<typeof createServices>['handlers'];
+export type Messages = Required<ReturnType<typeof createServices>['handlers']>;

@@ -1,25 +1,26 @@
 import type { ErrorInfo } from '../common/errors.ts';
 import type { Config } from '../config/config.ts';
-import { isVerificationOff, settingsOrigins, settingsServerOf } from '../config/servers.ts';
+import { settingsOrigins } from '../config/servers.ts';
 import type { Alert } from '../net/alerts.ts';
 import type { CollectionOverview } from '../settings/overview.ts';
+import type { AppsOverview, AppsService } from './apps/service.ts';
 import { type Core, hasHostPermission } from './core.ts';
+import { type Environment, environmentOf } from './environment.ts';
+import type { Grants } from './external/grants.ts';
 import type { PushOverview, PushService } from './push/service.ts';
+import type { ReportsOverview, ReportsService } from './reports/service.ts';
 import type { LastSync, SettingsService } from './settings/service.ts';
-
-/** Whose data this is. */
-export interface Environment {
-  name: Config['settings']['environment'];
-  serverUrl: string;
-  preview: boolean;
-  isVerified: boolean;
-}
 
 export interface Status {
   backoffUntil: number | null;
   backoffs: { origin: string; untilMs: number }[];
   alerts: Alert[];
   push: PushOverview;
+  /** Absent from a build that leaves the feature out. */
+  apps?: AppsOverview;
+  reports?: ReportsOverview;
+  /** How many other extensions await the user's approval. */
+  accessRequests: number;
   environment: Environment;
   paused: boolean;
   /** The followed ones. */
@@ -32,51 +33,61 @@ export interface Status {
   storagePressureAtMs: number | null;
 }
 
-export function environmentOf({ settings }: Config): Environment {
-  return {
-    name: settings.environment,
-    serverUrl: settingsServerOf(settings).url,
-    preview: settings.preview,
-    isVerified: !isVerificationOff(settings),
-  };
-}
-
 async function missingOrigins(config: Config, errors: (ErrorInfo | undefined)[]): Promise<string[]> {
   const wanted = [...new Set([...settingsOrigins(config.settings), ...errors.flatMap((error) => error?.origin ?? [])])];
   const granted = await Promise.all(wanted.map(hasHostPermission));
   return wanted.filter((_, index) => !granted[index]);
 }
 
-export async function readStatus(core: Core, settings: SettingsService, push: PushService): Promise<Status> {
+export interface StatusSources {
+  core: Core;
+  settings: SettingsService;
+  push: PushService;
+  grants: Grants;
+  apps?: AppsService;
+  reports?: ReportsService;
+}
+
+export async function readStatus({ core, settings, ...others }: StatusSources): Promise<Status> {
   const [config, client] = await Promise.all([core.config(), settings.client()]);
   const environment = environmentOf(config);
-  const [backoffs, alerts, overview, lastSync, nextSyncAtMs, storagePressureAtMs] = await Promise.all([
-    core.gate.backoffs(),
-    core.gate.alerts(),
-    client.overview(config.settings.follow),
-    settings.lastSync.get(),
-    settings.deadline.atMs(),
-    client.storagePressureAtMs(),
-  ]);
+  const [backoffs, alerts, overview, lastSync, dueAtMs, storagePressureAtMs, push, { requests }, apps, reports] =
+    await Promise.all([
+      core.gate.backoffs(),
+      core.gate.alerts(),
+      settings.followed().then((patterns) => client.overview(patterns)),
+      settings.lastSync.get(),
+      settings.deadline.atMs(),
+      client.storagePressureAtMs(),
+      others.push.overview(),
+      others.grants.state.read(),
+      others.apps?.overview(),
+      others.reports?.overview(),
+    ]);
   const collections = overview.filter(({ isFollowed }) => isFollowed);
+  const errors = [
+    ...collections.map(({ lastCheck }) => lastCheck?.error),
+    apps?.lastSync?.error,
+    reports?.lastError ?? undefined,
+  ];
   return {
     backoffUntil: backoffs.length > 0 ? Math.max(...backoffs.map(({ untilMs }) => untilMs)) : null,
     backoffs,
     alerts,
-    push: await push.overview(),
+    push,
+    apps,
+    reports,
+    accessRequests: requests.length,
     environment,
     paused: config.paused,
     collections,
     syncing: settings.progress,
     lastSync: lastSync?.serverUrl === environment.serverUrl ? lastSync : null,
     nextSyncAtMs:
-      config.paused || nextSyncAtMs === null
+      config.paused || dueAtMs === null
         ? null
-        : Math.max(nextSyncAtMs, await core.gate.backoffUntilMs(environment.serverUrl)),
-    missingOrigins: await missingOrigins(
-      config,
-      collections.map(({ lastCheck }) => lastCheck?.error),
-    ),
+        : Math.max(dueAtMs, await core.gate.backoffUntilMs(environment.serverUrl)),
+    missingOrigins: await missingOrigins(config, errors),
     storagePressureAtMs,
   };
 }

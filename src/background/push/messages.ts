@@ -1,9 +1,7 @@
 import * as v from 'valibot';
+import { PAGES_OWNER } from '../../common/channel-owners.ts';
 import { handler } from '../message.ts';
 import type { PushService } from './service.ts';
-
-/** The owner of channels that Signet's own pages register. */
-export const PAGES_OWNER = 'pages';
 
 /** The messages of one owner. Signet's pages may also see and drop the channels of others. */
 export function channelMessages(service: PushService, owner: string) {

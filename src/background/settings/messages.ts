@@ -64,7 +64,7 @@ export function settingsMessages(core: Core, service: SettingsService) {
     ),
 
     'settings.list': handler({ including: v.optional(collection) }, async ({ including }) => ({
-      collections: await (await service.client()).overview((await core.config()).settings.follow, including),
+      collections: await (await service.client()).overview(await service.followed(), including),
     })),
 
     'settings.hidden': handler({ collection, env: v.optional(anyObject) }, async (input) => ({

@@ -29,6 +29,7 @@ export interface LastSync {
 /** Decides when settings sync, and keeps a client for the configured server. */
 export class SettingsService implements Feature {
   readonly #core: Core;
+  readonly #followedByOthers: () => Promise<string[]>;
   readonly #turns = new Turns();
   readonly #browserEnv = new Lazy(browserFilterEnv);
   readonly #listeners = new Set<(event: ChangeEvent) => void>();
@@ -40,8 +41,10 @@ export class SettingsService implements Feature {
   #runningSyncs = 0;
   #progress = { done: 0, total: 0 };
 
-  constructor(core: Core) {
+  /** `followedByOthers` are synced beside the user's own. */
+  constructor(core: Core, followedByOthers: () => Promise<string[]>) {
     this.#core = core;
+    this.#followedByOthers = followedByOthers;
     this.deadline = new Deadline(core.store, 'settings');
     this.lastSync = new Slot(core.store, 'lastSync');
   }
@@ -77,6 +80,11 @@ export class SettingsService implements Feature {
     });
   }
 
+  async followed(): Promise<string[]> {
+    const [{ settings }, others] = await Promise.all([this.#core.config(), this.#followedByOthers().catch(() => [])]);
+    return [...settings.follow, ...others];
+  }
+
   async filterEnv(): Promise<JsonObject> {
     return layOver(await this.#browserEnv.get(), (await this.#core.config()).settings.filterContext);
   }
@@ -104,12 +112,12 @@ export class SettingsService implements Feature {
 
   /** Syncs all that is followed, and sets the timer for the next time: soon after a failure, else after the interval. */
   async syncFollowed(trigger: Trigger, expected?: number): Promise<SyncOutcome> {
-    const [{ settings }, client] = await Promise.all([this.#core.config(), this.client()]);
+    const [{ settings }, client, followed] = await Promise.all([this.#core.config(), this.client(), this.followed()]);
     const intervalMs = settings.intervalMinutes * MINUTE_MS;
     // Triggers that share a run count as one try.
     const isSharing = [...this.#fullSyncs.values()].includes(client);
     const retryIsSet = isSharing ? undefined : this.deadline.expectFailure(intervalMs);
-    const run = Promise.all([this.syncSome(settings.follow, trigger, expected), retryIsSet]).then(async ([outcome]) => {
+    const run = Promise.all([this.syncSome(followed, trigger, expected), retryIsSet]).then(async ([outcome]) => {
       if (client === this.#current?.client) await this.#noteOutcome(client.serverUrl, outcome, intervalMs);
       return outcome;
     });
@@ -174,7 +182,7 @@ export class SettingsService implements Feature {
 
   async #syncUnasked(trigger: Trigger): Promise<void> {
     const { paused, settings } = await this.#core.config();
-    if (!paused && settings.follow.length > 0) await this.syncFollowed(trigger);
+    if (!paused && (await this.followed()).length > 0) await this.syncFollowed(trigger);
     else await this.deadline.set(Date.now() + withJitter(settings.intervalMinutes * MINUTE_MS));
   }
 

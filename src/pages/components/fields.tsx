@@ -14,6 +14,7 @@ interface TextFieldProps extends FieldProps<string> {
   error?: string;
   placeholder?: string;
   rows?: number;
+  suggestions?: string[];
 }
 
 export function TextField({
@@ -26,6 +27,7 @@ export function TextField({
   placeholder,
   disabled,
   rows,
+  suggestions,
 }: TextFieldProps): JSX.Element {
   const id = useId();
   const shared = {
@@ -43,7 +45,18 @@ export function TextField({
   return (
     <div class="field">
       <label for={id}>{label}</label>
-      {rows ? <textarea {...shared} rows={rows} /> : <input {...shared} type="text" />}
+      {rows ? (
+        <textarea {...shared} rows={rows} />
+      ) : (
+        <input {...shared} type="text" list={suggestions && `${id}-list`} />
+      )}
+      {suggestions && (
+        <datalist id={`${id}-list`}>
+          {suggestions.map((each) => (
+            <option key={each} value={each} />
+          ))}
+        </datalist>
+      )}
       {(error || hint) && (
         <small id={`${id}-note`} class={error ? 'problem' : 'muted'} role={error ? 'alert' : undefined}>
           {error || hint}

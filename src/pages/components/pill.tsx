@@ -1,5 +1,5 @@
 import type { ComponentChildren, JSX } from 'preact';
-import type { Environment } from '../../background/status.ts';
+import type { Environment } from '../../background/environment.ts';
 import type { CollectionOverview } from '../../settings/overview.ts';
 import { outcomeOf, type UptakeStatus } from '../../uptake/status.ts';
 import { t } from '../shared/i18n.ts';

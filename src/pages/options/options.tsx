@@ -6,11 +6,15 @@ import { Loaded } from '../components/loaded.tsx';
 import { Notice } from '../components/notice.tsx';
 import { EnvironmentPills } from '../components/pill.tsx';
 import { StatusNotices } from '../components/status-notices.tsx';
+import { Tabs } from '../components/tabs.tsx';
 import { type Query, useQuery } from '../shared/hooks.ts';
 import { type MessageKey, t } from '../shared/i18n.ts';
+import { AppsPage } from './apps/apps-page.tsx';
 import { CollectionPage } from './collection/collection-page.tsx';
 import { CollectionsPage } from './collections-page.tsx';
+import { ExtensionsPage } from './extensions-page.tsx';
 import { PushPage } from './push-page.tsx';
+import { ReportsPage } from './reports/reports-page.tsx';
 import { SettingsPage } from './settings/settings-page.tsx';
 import { TelemetryPage } from './telemetry/telemetry-page.tsx';
 
@@ -20,6 +24,20 @@ interface Section {
   /** `path` is what follows the section's id in the address. */
   render(status: Query<Status>, path: string[]): JSX.Element;
 }
+
+const appsSection: Section = {
+  id: 'apps',
+  label: 'apps',
+  render: (query, [tab]) => (
+    <Loaded query={query}>{({ apps }) => apps && <AppsPage overview={apps} tab={tab} />}</Loaded>
+  ),
+};
+
+const reportsSection: Section = {
+  id: 'reports',
+  label: 'reports',
+  render: (query) => <Loaded query={query}>{({ reports }) => reports && <ReportsPage overview={reports} />}</Loaded>,
+};
 
 const SECTIONS: [Section, ...Section[]] = [
   {
@@ -43,6 +61,9 @@ const SECTIONS: [Section, ...Section[]] = [
     label: 'push',
     render: (query) => <Loaded query={query}>{({ push }) => <PushPage push={push} />}</Loaded>,
   },
+  ...(WITH_APPS ? [appsSection] : []),
+  ...(WITH_REPORTS ? [reportsSection] : []),
+  { id: 'extensions', label: 'extensions', render: () => <ExtensionsPage /> },
   { id: 'settings', label: 'settings', render: () => <SettingsPage /> },
 ];
 
@@ -71,13 +92,11 @@ export function Options(): JSX.Element {
     <>
       <header>
         <Brand />
-        <nav class="tabs" aria-label={t('sections')}>
-          {SECTIONS.map(({ id, label }) => (
-            <a key={id} href={`#/${id}`} aria-current={id === section.id ? 'page' : undefined}>
-              {t(label)}
-            </a>
-          ))}
-        </nav>
+        <Tabs
+          label={t('sections')}
+          current={`#/${section.id}`}
+          tabs={SECTIONS.map(({ id, label }) => [`#/${id}`, t(label)])}
+        />
         {status && <EnvironmentPills environment={status.environment} />}
       </header>
       <main class="stack">

@@ -1,6 +1,7 @@
 import type { JSX } from 'preact';
 import { useState } from 'preact/hooks';
 import type { PushOverview } from '../../background/push/service.ts';
+import { APPS_OWNER, EXTENSION_OWNER_PREFIX, PAGES_OWNER } from '../../common/channel-owners.ts';
 import type { Config } from '../../config/config.ts';
 import * as field from '../../config/fields.ts';
 import type { ChannelInfo } from '../../push/client.ts';
@@ -14,10 +15,10 @@ import { Loaded } from '../components/loaded.tsx';
 import { Empty, ErrorNotice, Notice } from '../components/notice.tsx';
 import { Pill } from '../components/pill.tsx';
 import { Countdown, Relative } from '../components/time.tsx';
+import { pushSummary } from '../shared/feature-summaries.ts';
 import { formatDate } from '../shared/format.ts';
 import { type Action, useAction, useQuery } from '../shared/hooks.ts';
 import { t } from '../shared/i18n.ts';
-import { pushSummary } from '../shared/push-summary.ts';
 import { send } from '../shared/send.ts';
 import { SavedField } from './settings/saved-field.tsx';
 import { type ConfigAccess, useConfig } from './settings/use-config.ts';
@@ -58,7 +59,11 @@ function Channels({ push, action }: { push: PushOverview; action: Action }): JSX
   const query = useQuery('push.list', {}, ['status']);
   const [subscription, setSubscription] = useState<string>();
   const ownerOf = ({ owner }: ChannelInfo): string =>
-    owner === 'pages' ? t('ownerPages') : owner === 'apps' ? t('apps') : owner.replace(/^extension /, '');
+    owner === PAGES_OWNER
+      ? t('ownerPages')
+      : owner === APPS_OWNER
+        ? t('apps')
+        : owner.replace(EXTENSION_OWNER_PREFIX, '');
   const columns: Column<ChannelInfo>[] = [
     { label: t('endpoint'), cell: ({ endpoint }) => <span title={endpoint}>{endpoint}</span> },
     { label: t('owner'), width: '12rem', sortKey: ownerOf, cell: ownerOf },

@@ -10,10 +10,11 @@ import { EnvironmentPills } from '../components/pill.tsx';
 import { StatusNotices } from '../components/status-notices.tsx';
 import { SyncButton } from '../components/sync-button.tsx';
 import { Relative } from '../components/time.tsx';
+import { appsSummary, pushSummary, reportsSummary } from '../shared/feature-summaries.ts';
 import { useAction, useQuery } from '../shared/hooks.ts';
 import { t } from '../shared/i18n.ts';
-import { pushSummary } from '../shared/push-summary.ts';
 import { send } from '../shared/send.ts';
+import { AddSite } from './add-site.tsx';
 import { FeatureLine } from './feature-line.tsx';
 import { FollowedList } from './followed-list.tsx';
 import { healthOf } from './health.ts';
@@ -23,6 +24,7 @@ import { RecentSyncs } from './recent-syncs.tsx';
 function Summary({ status }: { status: Status }): JSX.Element {
   const { tone, headline, detail } = healthOf(status, Date.now());
   const { lastSync, nextSyncAtMs, syncing } = status;
+  const isUnreachable = ['network_error', 'timeout'].includes(lastSync?.error?.code ?? '');
   return (
     <>
       <div class="health" role="status">
@@ -32,7 +34,10 @@ function Summary({ status }: { status: Status }): JSX.Element {
           {detail && <p class="muted">{detail}</p>}
         </div>
       </div>
+      {WITH_REPORTS && isUnreachable && <a {...optionsLink('#/reports')}>{t('downOrBlocked')}</a>}
       <StatusNotices status={status} />
+      {status.accessRequests > 0 && <a {...optionsLink('#/extensions')}>{t('asksForAccess')}</a>}
+      {WITH_APPS && <AddSite isPaused={status.paused} />}
       <Facts
         facts={[
           [t('lastSync'), lastSync ? <Relative key="last" atMs={lastSync.atMs} /> : t('never')],
@@ -43,6 +48,10 @@ function Summary({ status }: { status: Status }): JSX.Element {
       <RecentSyncs />
       <div class="features">
         <FeatureLine label={t('push')} route="#/push" {...pushSummary(status.push)} />
+        {WITH_APPS && status.apps && <FeatureLine label={t('apps')} route="#/apps" {...appsSummary(status.apps)} />}
+        {WITH_REPORTS && status.reports && (
+          <FeatureLine label={t('reports')} route="#/reports" {...reportsSummary(status.reports)} />
+        )}
       </div>
     </>
   );

@@ -7,6 +7,7 @@ import { Facts, PageHead } from '../../components/card.tsx';
 import { Loaded } from '../../components/loaded.tsx';
 import { Empty, ErrorNotice } from '../../components/notice.tsx';
 import { SignaturePill, StatusPill } from '../../components/pill.tsx';
+import { Tabs } from '../../components/tabs.tsx';
 import { Relative, Timestamp } from '../../components/time.tsx';
 import { formatSize } from '../../shared/format.ts';
 import { useAction, useQuery } from '../../shared/hooks.ts';
@@ -86,13 +87,11 @@ function Details({
         ]}
       />
       <ErrorNotice error={action.error ?? syncAction.error ?? lastCheck?.error?.message} />
-      <nav class="tabs" aria-label={collection}>
-        {TABS.map((each) => (
-          <a key={each} href={collectionRoute(collection, each)} aria-current={each === tab ? 'page' : undefined}>
-            {t(each)}
-          </a>
-        ))}
-      </nav>
+      <Tabs
+        label={collection}
+        current={collectionRoute(collection, tab)}
+        tabs={TABS.map((each) => [collectionRoute(collection, each), t(each)])}
+      />
       <Tab tab={tab} overview={overview} />
     </>
   );

@@ -53,7 +53,7 @@ function StorageCard(): JSX.Element {
         <ConfirmButton
           label={t('erase')}
           question={t('eraseQuestion')}
-          consequence={t('eraseConsequence')}
+          consequence={t(WITH_APPS ? 'eraseConsequenceApps' : 'eraseConsequence')}
           isBusy={action.isBusy}
           onConfirm={() => action.run(() => send('storage.erase', {}))}
         />

@@ -1,0 +1,13 @@
+import { parseArgs } from 'node:util';
+import { OPTIONAL_FEATURES, type OptionalFeature } from './manifest.ts';
+
+/** The flags of the build and of packaging: `--without apps,reports`, and `--out DIR`. It exits on a wrong one. */
+export function readBuildFlags(): { without: OptionalFeature[]; outFolder: string | undefined } {
+  try {
+    const { values } = parseArgs({ options: { without: { type: 'string' }, out: { type: 'string' } } });
+    const without = (values.without?.split(',') ?? []) as OptionalFeature[];
+    if (without.every((name) => OPTIONAL_FEATURES.includes(name))) return { without, outFolder: values.out };
+  } catch {}
+  console.error(`The flags are --without ${OPTIONAL_FEATURES.join(',')} (either or both) and --out DIR.`);
+  return process.exit(2);
+}

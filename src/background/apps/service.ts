@@ -1,0 +1,156 @@
+import { Icons } from '../../apps/icons.ts';
+import { type Account, AppsSync, type LastAppsSync, type SyncOptions } from '../../apps/sync.ts';
+import { Shared } from '../../common/async.ts';
+import { APPS_OWNER } from '../../common/channel-owners.ts';
+import { SignetError } from '../../common/errors.ts';
+import { MINUTE_MS, withJitter } from '../../common/time.ts';
+import type { Config } from '../../config/config.ts';
+import type { PushEvent } from '../../push/push-state.ts';
+import type { Core } from '../core.ts';
+import { requireDataCollection } from '../data-collection.ts';
+import { Deadline } from '../deadline.ts';
+import type { Feature } from '../feature.ts';
+import { whileAwake } from '../keep-awake.ts';
+import type { PushService } from '../push/service.ts';
+
+const INTERVAL_MS = 30 * MINUTE_MS;
+/** A run of edits becomes one sync. */
+const SETTLE_MS = 300;
+
+export interface AppsOverview {
+  /** Signed in to the configured server. */
+  isOn: boolean;
+  lastSync: LastAppsSync | null;
+}
+
+/** Decides when the app list syncs: after an edit, on a push message, and on a timer. */
+export class AppsService implements Feature {
+  readonly icons: Icons;
+  readonly #core: Core;
+  readonly #push: PushService;
+  readonly #deadline: Deadline;
+  readonly #registration = new Shared<void>();
+  #client: AppsSync | undefined;
+  #settleTimer: ReturnType<typeof setTimeout> | undefined;
+
+  constructor(core: Core, push: PushService) {
+    this.#core = core;
+    this.#push = push;
+    this.#deadline = new Deadline(core.store, 'apps');
+    this.icons = new Icons(core.store, core.gate, Date.now);
+  }
+
+  get client(): AppsSync {
+    this.#client ??= new AppsSync({ store: this.#core.store, gate: this.#core.gate, now: Date.now });
+    return this.#client;
+  }
+
+  async overview(): Promise<AppsOverview> {
+    const isOn = (await this.#account()) !== null;
+    return { isOn, lastSync: isOn ? (await this.client.state()).lastSync : null };
+  }
+
+  async signIn(credentials: Omit<Account, 'serverUrl' | 'protocol'>): Promise<void> {
+    const { serverUrl, protocol } = (await this.#core.config()).apps;
+    if (!serverUrl) throw new SignetError('bad_config', 'No sync server is set. Enter its login URL first.');
+    await requireDataCollection('apps', serverUrl);
+    await this.client.signIn({ ...credentials, serverUrl, protocol }, await this.#endpoint());
+    await this.changed();
+    void this.#ensureChannel();
+  }
+
+  async signOut(): Promise<void> {
+    await this.client.signOut();
+    await Promise.all([this.#deadline.clear(), (await this.#push.client()).unregister({ owner: APPS_OWNER })]);
+    this.#core.pages.changed('apps', 'status');
+  }
+
+  /** After an edit. The deadline is for a worker that is killed before the sync starts. */
+  async changed(): Promise<void> {
+    this.#core.pages.changed('apps', 'status');
+    if (!(await this.#account().catch(() => null))) return;
+    await this.#deadline.set(Date.now() + MINUTE_MS);
+    clearTimeout(this.#settleTimer);
+    this.#settleTimer = setTimeout(() => void this.#syncUnasked(), SETTLE_MS);
+  }
+
+  async sync(options: SyncOptions = {}): Promise<number> {
+    const account = await this.#account();
+    if (!account)
+      throw new SignetError('signed_out', 'App sync is off, or its server has changed. Sign in to turn it on.');
+    clearTimeout(this.#settleTimer);
+    await this.#deadline.expectFailure(INTERVAL_MS);
+    try {
+      const changed = await this.client.sync({
+        ...options,
+        pushEndpoint: await this.#endpoint(),
+        check: () => requireDataCollection('apps', account.serverUrl),
+      });
+      await this.#deadline.set(Date.now() + withJitter(INTERVAL_MS));
+      if ((await this.#push.overview()).connected) void this.#ensureChannel();
+      return changed;
+    } finally {
+      await this.#deadline.notBefore(await this.#core.gate.backoffUntilMs(account.serverUrl));
+      this.#core.pages.changed('apps', 'status');
+    }
+  }
+
+  /** The sync's own deadline takes over from here, so the event need not wait for it. */
+  async onPushEvent({ type }: PushEvent): Promise<void> {
+    if (type === 'push.lost') void this.#ensureChannel();
+    await this.changed();
+  }
+
+  async onWake(): Promise<void> {
+    await this.#deadline.restore();
+  }
+
+  onStartup(): Promise<void> {
+    return this.#syncUnasked();
+  }
+
+  async onAlarm(name: string): Promise<void> {
+    if (name === this.#deadline.name) await this.#syncUnasked();
+  }
+
+  async onConfigChange(before: Config | null, after: Config): Promise<void> {
+    if (before?.paused !== after.paused || JSON.stringify(before.apps) !== JSON.stringify(after.apps))
+      await this.changed();
+  }
+
+  async onReachable(): Promise<void> {
+    if ((await this.overview()).lastSync?.error) await this.#syncUnasked();
+  }
+
+  async beforeErase(): Promise<void> {
+    clearTimeout(this.#settleTimer);
+    await Promise.all([this.#client?.settled(), this.#deadline.clear()]);
+    this.#client = undefined;
+  }
+
+  /** Signing in to one server is no leave to send the list to another. */
+  async #account(): Promise<Account | null> {
+    const [{ account }, { apps }] = await Promise.all([this.client.state(), this.#core.config()]);
+    return account?.serverUrl === apps.serverUrl && account.protocol === apps.protocol ? account : null;
+  }
+
+  /** A failure is kept as the last sync's outcome, and shown from there. */
+  async #syncUnasked(): Promise<void> {
+    if (!(await this.#account())) await this.#deadline.clear();
+    else if (!(await this.#core.config()).paused) await whileAwake(() => this.sync()).catch(() => {});
+  }
+
+  async #endpoint(): Promise<string | undefined> {
+    return (await (await this.#push.client()).channels(APPS_OWNER))[0]?.endpoint;
+  }
+
+  /** The next login tells the server of a new channel. Without one, the timer does the work. */
+  #ensureChannel(): Promise<void> {
+    const register = async (): Promise<void> => {
+      if (!(await this.#account()) || (await this.#endpoint())) return;
+      await (await this.#push.client()).register(APPS_OWNER);
+      await this.changed();
+    };
+    return this.#registration.run('', register).catch(() => {});
+  }
+}

@@ -1,0 +1,75 @@
+import { SignetError } from '../../common/errors.ts';
+import type { Store } from '../../storage/store.ts';
+import { StoredValue } from '../../storage/stored-value.ts';
+
+const MAX_REQUESTS = 20;
+export const MAX_FOLLOWED = 50;
+
+export type Scope = 'settings' | 'push';
+
+export interface Grant {
+  id: string;
+  scopes: Scope[];
+  /** Synced beside the user's own, for as long as the grant lasts. */
+  follow: string[];
+}
+
+/** An extension that was refused, for the user to approve. */
+export interface AccessRequest {
+  id: string;
+  scopes: Scope[];
+}
+
+interface State {
+  grants: Grant[];
+  requests: AccessRequest[];
+}
+
+/** What the user has allowed each other extension. */
+export class Grants {
+  readonly state: StoredValue<State>;
+
+  constructor(store: Store) {
+    this.state = new StoredValue<State>(store, 'extensions', { grants: [], requests: [] });
+  }
+
+  async withScope(scope: Scope): Promise<Grant[]> {
+    return (await this.state.read()).grants.filter(({ scopes }) => scopes.includes(scope));
+  }
+
+  async allows(id: string, scope: Scope): Promise<boolean> {
+    return (await this.withScope(scope)).some((grant) => grant.id === id);
+  }
+
+  /** Returns false if that request was already listed. */
+  async noteRequest(id: string, scope: Scope): Promise<boolean> {
+    if ((await this.state.read()).requests.some((each) => each.id === id && each.scopes.includes(scope))) return false;
+    await this.state.update((state) => {
+      const scopes = [...new Set([...(state.requests.find((each) => each.id === id)?.scopes ?? []), scope])];
+      state.requests = [...state.requests.filter((each) => each.id !== id), { id, scopes }].slice(-MAX_REQUESTS);
+    });
+    return true;
+  }
+
+  /** Also answers its request. With no scopes, the extension is forgotten. */
+  set(id: string, scopes: Scope[]): Promise<void> {
+    return this.state.update((state) => {
+      const follow = (scopes.includes('settings') && state.grants.find((each) => each.id === id)?.follow) || [];
+      state.grants = [
+        ...state.grants.filter((each) => each.id !== id),
+        ...(scopes.length > 0 ? [{ id, scopes, follow }] : []),
+      ];
+      state.requests = state.requests.filter((each) => each.id !== id);
+    });
+  }
+
+  setFollowing(id: string, collection: string, isWanted: boolean): Promise<void> {
+    return this.state.update((state) => {
+      const grant = state.grants.find((each) => each.id === id);
+      if (!grant) return;
+      grant.follow = [...grant.follow.filter((each) => each !== collection), ...(isWanted ? [collection] : [])];
+      if (grant.follow.length > MAX_FOLLOWED)
+        throw new SignetError('too_large', `An extension may follow at most ${MAX_FOLLOWED} collections.`);
+    });
+  }
+}

@@ -1,0 +1,37 @@
+import type { JSX } from 'preact';
+import { useState } from 'preact/hooks';
+import { webLink } from '../../common/urls.ts';
+import { t } from '../shared/i18n.ts';
+import { Button } from './button.tsx';
+import { Form, TextField } from './fields.tsx';
+
+interface UrlFormProps {
+  name: string;
+  label: string;
+  submitLabel: string;
+  isBusy: boolean;
+  onSubmit(url: string): void;
+  /** Offered as the user types. */
+  suggestions?: string[];
+}
+
+/** One web address. Typed without a scheme, it is taken as https. */
+export function UrlForm({ submitLabel, isBusy, onSubmit, ...field }: UrlFormProps): JSX.Element {
+  const [text, setText] = useState('');
+  const [error, setError] = useState<string>();
+  const submit = (): void => {
+    const url = webLink(text.includes('://') ? text : `https://${text.trim()}`);
+    setError(url ? undefined : t('notAnAddress'));
+    if (url) onSubmit(url);
+  };
+  return (
+    <Form onSubmit={submit}>
+      <div class="url-form">
+        <TextField {...field} value={text} error={error} placeholder="https://example.org" onChange={setText} />
+        <Button submit isBusy={isBusy}>
+          {submitLabel}
+        </Button>
+      </div>
+    </Form>
+  );
+}

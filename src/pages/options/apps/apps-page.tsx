@@ -1,0 +1,81 @@
+import type { JSX } from 'preact';
+import { useRef, useState } from 'preact/hooks';
+import { MAX_DOCUMENT_BYTES } from '../../../apps/document.ts';
+import type { AppsOverview } from '../../../background/apps/service.ts';
+import { describeSize, toBase64 } from '../../../common/bytes.ts';
+import { Button } from '../../components/button.tsx';
+import { PageHead } from '../../components/card.tsx';
+import { Loaded } from '../../components/loaded.tsx';
+import { ErrorNotice, Notice } from '../../components/notice.tsx';
+import { Tabs } from '../../components/tabs.tsx';
+import { useAction, useQuery } from '../../shared/hooks.ts';
+import { t } from '../../shared/i18n.ts';
+import { saveJson } from '../../shared/save-file.ts';
+import { send } from '../../shared/send.ts';
+import { Launcher } from './launcher.tsx';
+import { SyncProblem } from './sync-problem.tsx';
+import { SyncTab } from './sync-tab.tsx';
+import { TrashTab } from './trash-tab.tsx';
+
+export function AppsPage({ overview, tab }: { overview: AppsOverview; tab?: string }): JSX.Element {
+  const query = useQuery('apps.list', {}, ['apps']);
+  const action = useAction();
+  const picker = useRef<HTMLInputElement>(null);
+  const [changed, setChanged] = useState<number>();
+
+  const importPicked = async (input: HTMLInputElement): Promise<void> => {
+    const [file] = input.files ?? [];
+    setChanged(undefined);
+    if (!file) return;
+    const bytes = file.size <= MAX_DOCUMENT_BYTES && new Uint8Array(await file.arrayBuffer());
+    // Picking the same file again has to count as a change.
+    input.value = '';
+    if (!bytes) throw new Error(t('fileTooLarge', describeSize(MAX_DOCUMENT_BYTES)));
+    setChanged((await send('apps.import', { base64: toBase64(bytes) })).changed);
+  };
+  const current = tab === 'trash' || tab === 'sync' ? `#/apps/${tab}` : '#/apps';
+  return (
+    <>
+      <PageHead title={t('apps')} lead={t('appsLead')}>
+        <input
+          ref={picker}
+          type="file"
+          accept=".json,application/json"
+          hidden
+          onChange={({ currentTarget }) => action.run(() => importPicked(currentTarget))}
+        />
+        <Button isBusy={action.isBusy} onClick={() => picker.current?.click()}>
+          {t('import')}
+        </Button>
+        <Button
+          onClick={() => action.run(async () => saveJson('signet-apps.json', (await send('apps.export', {})).document))}
+        >
+          {t('export')}
+        </Button>
+      </PageHead>
+      <ErrorNotice error={action.error} />
+      {changed !== undefined && (
+        <div role="status">
+          <Notice tone="good">{t('imported', changed)}</Notice>
+        </div>
+      )}
+      <SyncProblem lastSync={overview.lastSync} />
+      <Tabs
+        label={t('apps')}
+        current={current}
+        tabs={[
+          ['#/apps', t('launcher')],
+          ['#/apps/trash', t('trash')],
+          ['#/apps/sync', t('appsSyncTab')],
+        ]}
+      />
+      {tab === 'sync' ? (
+        <SyncTab overview={overview} />
+      ) : (
+        <Loaded query={query}>
+          {(list) => (tab === 'trash' ? <TrashTab trash={list.trash} /> : <Launcher {...list} />)}
+        </Loaded>
+      )}
+    </>
+  );
+}

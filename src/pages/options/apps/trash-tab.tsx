@@ -1,0 +1,55 @@
+import type { JSX } from 'preact';
+import { Button } from '../../components/button.tsx';
+import { type Column, DataTable } from '../../components/data-table.tsx';
+import { ConfirmButton } from '../../components/dialog.tsx';
+import { Empty, ErrorNotice } from '../../components/notice.tsx';
+import { formatDate } from '../../shared/format.ts';
+import { useAction } from '../../shared/hooks.ts';
+import { t } from '../../shared/i18n.ts';
+import { send, type ValueOf } from '../../shared/send.ts';
+
+type Item = ValueOf<'apps.list'>['trash'][number];
+
+export function TrashTab({ trash }: { trash: Item[] }): JSX.Element {
+  const action = useAction();
+  if (trash.length === 0) return <Empty title={t('trashEmpty')}>{t('trashHint')}</Empty>;
+  const columns: Column<Item>[] = [
+    { label: t('app'), sortKey: ({ name }) => name, cell: ({ name }) => name },
+    { label: t('origin'), sortKey: ({ origin }) => origin, cell: ({ origin }) => origin },
+    {
+      label: t('state'),
+      width: '8rem',
+      cell: ({ cause }) => t(cause === 'deleted' ? 'change_deleted' : 'overwritten'),
+    },
+    { label: t('time'), width: '11rem', sortKey: ({ atMs }) => atMs, cell: ({ atMs }) => formatDate(atMs) },
+    { label: t('receipts'), width: '6rem', cell: ({ hasReceipts }) => (hasReceipts ? t('kept') : '—') },
+    {
+      label: t('actions'),
+      width: '6rem',
+      cell: ({ id, name }) => (
+        <Button
+          kind="quiet"
+          label={`${t('restore')}: ${name}`}
+          onClick={() => action.run(() => send('apps.restore', { id }))}
+        >
+          {t('restore')}
+        </Button>
+      ),
+    },
+  ];
+  return (
+    <>
+      <div class="row spread">
+        <p class="muted">{t('trashHint')}</p>
+        <ConfirmButton
+          label={t('emptyTrash')}
+          question={t('emptyTrashQuestion')}
+          consequence={t('emptyTrashConsequence')}
+          onConfirm={() => action.run(() => send('apps.emptyTrash', {}))}
+        />
+      </div>
+      <ErrorNotice error={action.error} />
+      <DataTable label={t('trash')} columns={columns} rows={trash} keyOf={({ id }) => id} />
+    </>
+  );
+}

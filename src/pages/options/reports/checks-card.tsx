@@ -1,0 +1,101 @@
+import type { JSX } from 'preact';
+import { useState } from 'preact/hooks';
+import type { Check } from '../../../reports/check.ts';
+import { Button } from '../../components/button.tsx';
+import { Card } from '../../components/card.tsx';
+import { ToneIcon } from '../../components/icon.tsx';
+import { ErrorNotice, Notice } from '../../components/notice.tsx';
+import { Relative } from '../../components/time.tsx';
+import { UrlForm } from '../../components/url-form.tsx';
+import { formatDuration } from '../../shared/format.ts';
+import { useAction, useLoad } from '../../shared/hooks.ts';
+import { t } from '../../shared/i18n.ts';
+import { requestHosts } from '../../shared/permissions.ts';
+import { send } from '../../shared/send.ts';
+
+const TONE_OF_VERDICT = { reachable: 'good', unreachable: 'bad', offline: 'warn', unknown: 'warn' } as const;
+
+function explain({ verdict, httpStatus, durationMs }: Check): string {
+  if (verdict === 'reachable' && httpStatus === 451) return t('verdict451');
+  if (verdict === 'reachable' && (httpStatus ?? 0) >= 500) return t('verdict500', String(httpStatus));
+  if (verdict === 'reachable') return t('verdictReachable', formatDuration(durationMs));
+  if (verdict === 'unreachable') return t('verdictUnreachable');
+  return verdict === 'offline' ? t('verdictOffline') : t('verdictUnknown');
+}
+
+export function ChecksCard({ checks, hasConsent }: { checks: Check[]; hasConsent: boolean }): JSX.Element {
+  const action = useAction();
+  const [note, setNote] = useState<string>();
+  const appOrigins = useLoad(
+    async () => (WITH_APPS ? (await send('apps.list', {})).apps.map(({ origin }) => origin) : []),
+    'apps',
+    [],
+  ).data;
+  const latest = checks.filter((check, index) => checks.findIndex(({ origin }) => origin === check.origin) === index);
+
+  const check = async (url?: string): Promise<void> => {
+    setNote(undefined);
+    // Without the permission, a site's own headers can make a working connection look broken.
+    if (url) await requestHosts([url]);
+    const { errors } = await send('reports.check', { url });
+    if (errors.length > 0) throw new Error(errors.map(({ message }) => message).join(' '));
+  };
+  const report = async (url: string): Promise<void> => {
+    setNote(undefined);
+    const { withheld } = await send('reports.measure', { url });
+    if (withheld) setNote(withheld === 'private' ? t('withheldPrivate') : t('withheldInconclusive'));
+  };
+
+  return (
+    <Card
+      title={t('connection')}
+      aside={
+        <Button kind="primary" isBusy={action.isBusy} onClick={() => action.run(check)}>
+          {t('checkConnection')}
+        </Button>
+      }
+    >
+      <UrlForm
+        name="checkUrl"
+        label={t('checkAnother')}
+        submitLabel={t('check')}
+        suggestions={appOrigins?.slice(0, 500)}
+        isBusy={action.isBusy}
+        onSubmit={(url) => action.run(() => check(url))}
+      />
+      <ErrorNotice error={action.error} />
+      {note && <Notice tone="neutral">{note}</Notice>}
+      <ul class="checks" aria-live="polite">
+        {latest.map((each) => (
+          <li key={each.origin}>
+            <ToneIcon tone={TONE_OF_VERDICT[each.verdict]} />
+            <div>
+              <strong>{each.origin}</strong>{' '}
+              <span class="muted small">
+                <Relative atMs={each.startedAtMs} />
+              </span>
+              <p title={each.error}>{explain(each)}</p>
+            </div>
+            {hasConsent && (
+              <div class="push-end">
+                <Button
+                  kind="quiet"
+                  label={`${t('measureAndReport')}: ${each.origin}`}
+                  isBusy={action.isBusy}
+                  onClick={() => action.run(() => report(each.origin))}
+                >
+                  {t('measureAndReport')}
+                </Button>
+              </div>
+            )}
+          </li>
+        ))}
+      </ul>
+      {!hasConsent && checks.length > 0 && (
+        <div>
+          <Button onClick={() => action.run(() => send('reports.delete', {}))}>{t('deleteAll')}</Button>
+        </div>
+      )}
+    </Card>
+  );
+}

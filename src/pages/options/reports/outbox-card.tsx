@@ -1,0 +1,108 @@
+import type { JSX } from 'preact';
+import { useState } from 'preact/hooks';
+import type { ErrorInfo } from '../../../common/errors.ts';
+import type { Check } from '../../../reports/check.ts';
+import type { OutboxItem } from '../../../reports/outbox.ts';
+import { Button } from '../../components/button.tsx';
+import { Card } from '../../components/card.tsx';
+import { type Column, DataTable } from '../../components/data-table.tsx';
+import { ConfirmButton, Dialog } from '../../components/dialog.tsx';
+import { JsonView } from '../../components/json-view.tsx';
+import { Empty, ErrorNotice, Notice } from '../../components/notice.tsx';
+import { Pill } from '../../components/pill.tsx';
+import { formatDate } from '../../shared/format.ts';
+import { useAction } from '../../shared/hooks.ts';
+import { t } from '../../shared/i18n.ts';
+import { saveJson } from '../../shared/save-file.ts';
+import { send } from '../../shared/send.ts';
+
+const STATES = {
+  pending: ['neutral', 'statePending'],
+  submitted: ['good', 'stateSubmitted'],
+  unconfirmed: ['warn', 'stateUnconfirmed'],
+  refused: ['bad', 'stateRefused'],
+} as const;
+
+export function OutboxCard({
+  items,
+  checks,
+  lastError,
+}: {
+  items: OutboxItem[];
+  checks: Check[];
+  lastError: ErrorInfo | null;
+}): JSX.Element {
+  const action = useAction();
+  const [viewed, setViewed] = useState<OutboxItem>();
+  const detailOf = (item: OutboxItem): string | undefined =>
+    item.state === 'unconfirmed' ? t('unconfirmedHint') : (item.measurementId ?? item.error);
+  const columns: Column<OutboxItem>[] = [
+    { label: t('time'), width: '11rem', sortKey: ({ id }) => id, cell: ({ queuedAtMs }) => formatDate(queuedAtMs) },
+    { label: t('subject'), cell: ({ measurement }) => measurement.input ?? t('uptakeSummary') },
+    {
+      label: t('state'),
+      width: '8rem',
+      sortKey: ({ state }) => state,
+      cell: ({ state }) => <Pill tone={STATES[state][0]}>{t(STATES[state][1])}</Pill>,
+    },
+    { label: t('idOrReason'), cell: (item) => <span title={detailOf(item)}>{detailOf(item)}</span> },
+    {
+      label: t('actions'),
+      width: '13rem',
+      cell: (item) => (
+        <>
+          <Button kind="quiet" onClick={() => setViewed(item)}>
+            {t('view')}
+          </Button>
+          <Button kind="quiet" onClick={() => action.run(() => send('reports.delete', { id: item.id }))}>
+            {t('delete')}
+          </Button>
+          {['refused', 'unconfirmed'].includes(item.state) && (
+            <Button kind="quiet" onClick={() => action.run(() => send('reports.retry', { id: item.id }))}>
+              {t('tryAgain')}
+            </Button>
+          )}
+        </>
+      ),
+    },
+  ];
+  const buttons = (
+    <>
+      <Button onClick={() => saveJson('signet-reports.json', { checks, items })}>{t('export')}</Button>
+      <ConfirmButton
+        label={t('deleteAll')}
+        question={t('deleteReportsQuestion')}
+        consequence={t('deleteReportsConsequence')}
+        onConfirm={() => action.run(() => send('reports.delete', {}))}
+      />
+      <Button
+        isBusy={action.isBusy}
+        disabled={!items.some(({ state }) => state === 'pending')}
+        onClick={() => action.run(() => send('reports.flush', {}))}
+      >
+        {t('sendNow')}
+      </Button>
+    </>
+  );
+  return (
+    <Card title={t('outbox')} aside={buttons}>
+      <ErrorNotice error={action.error} />
+      {lastError && (
+        <Notice tone="warn">
+          {lastError.message} {t('willRetry')}
+        </Notice>
+      )}
+      {items.length > 0 ? (
+        <DataTable label={t('measurements')} columns={columns} rows={items.toReversed()} keyOf={({ id }) => id} />
+      ) : (
+        <Empty title={t('outboxEmpty')} />
+      )}
+      {viewed && (
+        <Dialog title={t('payload')} onClose={() => setViewed(undefined)}>
+          <p>{detailOf(viewed)}</p>
+          <JsonView label={t('payloadJson')} value={viewed.measurement} />
+        </Dialog>
+      )}
+    </Card>
+  );
+}

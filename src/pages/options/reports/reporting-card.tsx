@@ -1,0 +1,86 @@
+import type { JSX } from 'preact';
+import browser from 'webextension-polyfill';
+import type { Config } from '../../../config/config.ts';
+import * as field from '../../../config/fields.ts';
+import type { Consent } from '../../../reports/reporter.ts';
+import { Card } from '../../components/card.tsx';
+import { ConfirmButton } from '../../components/dialog.tsx';
+import { Loaded } from '../../components/loaded.tsx';
+import { ErrorNotice } from '../../components/notice.tsx';
+import { type Action, useAction } from '../../shared/hooks.ts';
+import { t } from '../../shared/i18n.ts';
+import { send } from '../../shared/send.ts';
+import { SavedField } from '../settings/saved-field.tsx';
+import { type ConfigAccess, useConfig } from '../settings/use-config.ts';
+import { ConsentForm } from './consent-form.tsx';
+
+function Route({
+  reports,
+  access,
+  action,
+}: {
+  reports: Config['reports'];
+  access: ConfigAccess;
+  action: Action;
+}): JSX.Element {
+  const canProxy = browser.runtime.getManifest().optional_permissions?.includes('proxy');
+  // The proxy is saved even if the permission is refused: nothing is then sent, rather than sent without it.
+  const saveProxy = (socksProxy: string | null): void => {
+    const asked = socksProxy ? browser.permissions.request({ permissions: ['proxy'] }) : undefined;
+    action.run(() => Promise.all([asked, send('config.set', { patch: { reports: { socksProxy } } })]));
+  };
+  return (
+    <div class="split even">
+      <SavedField
+        name="collectorUrl"
+        label={t('collector')}
+        hint={t('collectorHint')}
+        value={reports.collectorUrl ?? ''}
+        schema={field.collectorUrl}
+        disabled={access.isManaged('reports.collectorUrl')}
+        onSave={(collectorUrl) => access.change({ reports: { collectorUrl } })}
+      />
+      <SavedField
+        name="socksProxy"
+        label={t('socksProxy')}
+        hint={canProxy ? t('socksHint') : t('socksChrome')}
+        value={reports.socksProxy ?? ''}
+        schema={field.socksProxy}
+        disabled={!canProxy || access.isManaged('reports.socksProxy')}
+        onSave={saveProxy}
+      />
+    </div>
+  );
+}
+
+export function ReportingCard({ consent }: { consent: Consent | null }): JSX.Element {
+  const action = useAction();
+  const access = useConfig(action);
+  const withdraw = consent && (
+    <ConfirmButton
+      label={t('withdraw')}
+      question={t('withdrawQuestion')}
+      consequence={t('withdrawConsequence')}
+      onConfirm={() => action.run(() => send('reports.consent', { granted: false }))}
+    />
+  );
+  return (
+    <Card title={consent ? t('reportingOn') : t('reportingOff')} aside={withdraw}>
+      <ErrorNotice error={action.error} />
+      <Loaded query={access.config}>
+        {({ reports }) => (
+          <>
+            <Route reports={reports} access={access} action={action} />
+            {reports.collectorUrl && (
+              <ConsentForm
+                key={`${reports.collectorUrl} ${consent?.probeCc} ${consent?.probeAsn}`}
+                collectorUrl={reports.collectorUrl}
+                consent={consent}
+              />
+            )}
+          </>
+        )}
+      </Loaded>
+    </Card>
+  );
+}

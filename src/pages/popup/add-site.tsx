@@ -1,0 +1,48 @@
+import type { JSX } from 'preact';
+import browser from 'webextension-polyfill';
+import { webLink } from '../../common/urls.ts';
+import { Button } from '../components/button.tsx';
+import { useInstall } from '../components/use-install.tsx';
+import { useLoad } from '../shared/hooks.ts';
+import { t } from '../shared/i18n.ts';
+import { installSite } from '../shared/install-site.ts';
+import { describeSite, fetchInTab } from '../shared/read-site.ts';
+
+/** Opening the popup grants `activeTab`, which shows us this one tab's address. */
+async function currentSite(): Promise<{ tabId: number; host: string } | null> {
+  const [tab] = await browser.tabs.query({ active: true, currentWindow: true });
+  const url = webLink(tab?.url);
+  return url && tab?.id !== undefined ? { tabId: tab.id, host: new URL(url).host } : null;
+}
+
+async function runInTab<A extends unknown[], R>(
+  tabId: number,
+  func: (...args: A) => R,
+  ...args: A
+): Promise<Awaited<R>> {
+  const [frame] = await browser.scripting.executeScript({ target: { tabId }, func: func as () => R, args });
+  return frame?.result as Awaited<R>;
+}
+
+export function AddSite({ isPaused }: { isPaused: boolean }): JSX.Element | null {
+  const site = useLoad(currentSite, 'site', []).data;
+  const { start, isBusy, outcome } = useInstall();
+  if (!site) return null;
+  const add = async (replace: boolean): Promise<void> =>
+    installSite(
+      await runInTab(site.tabId, describeSite),
+      (url, maxBytes) => runInTab(site.tabId, fetchInTab, url, maxBytes),
+      replace,
+    );
+  return (
+    <>
+      <div class="site">
+        <span class="muted">{site.host}</span>
+        <Button isBusy={isBusy} disabled={isPaused} onClick={() => start(add)}>
+          {t('addSite')}
+        </Button>
+      </div>
+      {outcome}
+    </>
+  );
+}

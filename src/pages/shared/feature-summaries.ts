@@ -1,0 +1,30 @@
+import type { AppsOverview } from '../../background/apps/service.ts';
+import type { PushOverview } from '../../background/push/service.ts';
+import type { ReportsOverview } from '../../background/reports/service.ts';
+import type { Tone } from '../components/icon.tsx';
+import { t } from './i18n.ts';
+
+export interface Summary {
+  tone: Tone;
+  text: string;
+}
+
+export function pushSummary({ url, phase, mode }: PushOverview): Summary {
+  if (!url) return { tone: 'neutral', text: t('off') };
+  if (phase === 'ready') return { tone: 'good', text: t('pushConnected') };
+  if (phase === 'waiting') return { tone: 'warn', text: t('pushWaiting') };
+  if (phase === 'refused') return { tone: 'warn', text: t('pushRefused') };
+  return { tone: 'neutral', text: phase === 'idle' && mode === 'periodic' ? t('pushAsleep') : t('pushConnecting') };
+}
+
+export function appsSummary({ isOn, lastSync }: AppsOverview): Summary {
+  if (!isOn) return { tone: 'neutral', text: t('syncOff') };
+  if (!lastSync) return { tone: 'neutral', text: t('syncing') };
+  if (lastSync.massDeletion) return { tone: 'warn', text: t('needsAnswer') };
+  return lastSync.error ? { tone: 'bad', text: t('appsFailed') } : { tone: 'good', text: t('appsSynced') };
+}
+
+export function reportsSummary({ consent, pending }: ReportsOverview): Summary {
+  if (!consent) return { tone: 'neutral', text: t('off') };
+  return pending > 0 ? { tone: 'warn', text: t('reportsWaiting', pending) } : { tone: 'good', text: t('on') };
+}
