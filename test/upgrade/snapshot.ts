@@ -1,0 +1,83 @@
+/** What the snapshot's server publishes. */
+export const PUBLISHED = {
+  'main/a.json': [{ id: 'one', text: 'é😀', attachment: 'one.txt' }, { id: 'two' }],
+  'main/a/one.txt': 'content',
+};
+
+/** The reads whose answers have to stay the same, or only gain fields. */
+export const READS = [
+  ['settings.get', { collection: 'main/a' }],
+  ['settings.history', { collection: 'main/a' }],
+  ['settings.attachments', { collection: 'main/a' }],
+  ['settings.attachment', { collection: 'main/a', id: 'one' }],
+  ['uptake.list'],
+  ['push.list'],
+  ['apps.export'],
+  ['apps.list'],
+  ['apps.recoveryKey'],
+  ['reports.list'],
+  ['extensions.list'],
+  ['config.get'],
+];
+
+export function defaultsOf(url, rootHash, verifyAt) {
+  return {
+    settings: { environment: 'custom', custom: { serverUrl: `${url}/v1`, rootHash, verifyAt }, follow: [] },
+    push: { url: `${url.replace('http', 'ws')}/push` },
+    apps: { serverUrl: `${url}/sync/queue` },
+    reports: { collectorUrl: url },
+  };
+}
+
+/** Runs in a page of the extension. Everything that it stores, as JSON text. */
+export async function dumpProfile() {
+  const settled = (request) => new Promise((resolve) => (request.onsuccess = () => resolve(request.result)));
+  const database = await settled(indexedDB.open('signet'));
+  const tables = {};
+  for (const name of database.objectStoreNames) {
+    const table = database.transaction(name).objectStore(name);
+    const [keys, values] = await Promise.all([settled(table.getAllKeys()), settled(table.getAll())]);
+    tables[name] = keys.map((key, index) => [key, values[index]]);
+  }
+  database.close();
+  const profile = { version: database.version, tables, local: await chrome.storage.local.get() };
+  const asBytes = (value) => ({
+    $typed: value.constructor.name,
+    base64: new Uint8Array(value.buffer, value.byteOffset, value.byteLength).toBase64(),
+  });
+  return JSON.stringify(profile, (_key, value) => (ArrayBuffer.isView(value) ? asBytes(value) : value));
+}
+
+/** Runs in a page of the extension. Puts back exactly the tables that were dumped, at their version. */
+export async function restoreProfile(text) {
+  const settled = (request) => new Promise((resolve) => (request.onsuccess = () => resolve(request.result)));
+  const { version, tables, local } = JSON.parse(text, (_key, value) =>
+    value?.$typed ? new globalThis[value.$typed](Uint8Array.fromBase64(value.base64).buffer) : value,
+  );
+  await chrome.storage.local.set(local);
+  // Queued together, so that the worker cannot open the database in between.
+  indexedDB.deleteDatabase('signet');
+  const request = indexedDB.open('signet', version);
+  request.onupgradeneeded = () => {
+    for (const [name, rows] of Object.entries(tables)) {
+      const table = request.result.createObjectStore(name);
+      for (const [key, value] of rows) table.put(value, key);
+    }
+  };
+  (await settled(request)).close();
+}
+
+/** The server's database as SQL statements. */
+export function dumpDatabase(database) {
+  const literal = (value) => (typeof value === 'string' ? `'${value.replaceAll("'", "''")}'` : String(value));
+  return database
+    .all("SELECT type, name, sql FROM sqlite_master WHERE sql NOT NULL AND name NOT LIKE 'sqlite%' ORDER BY rowid")
+    .flatMap(({ type, name, sql }) => [
+      sql.replace(/\s+/g, ' '),
+      ...(type === 'table'
+        ? database
+            .all(`SELECT * FROM ${name}`)
+            .map((row) => `INSERT INTO ${name} VALUES (${Object.values(row).map(literal).join(', ')})`)
+        : []),
+    ]);
+}
