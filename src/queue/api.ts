@@ -8,7 +8,7 @@ import type { QueueRequest, Session } from './session.ts';
 
 /** A server could hand out pages for ever. */
 const MAX_PAGES = 5000;
-const MAX_TOTAL_BYTES = 512 * MIB;
+const MAX_TOTAL_BYTES = 128 * MIB;
 
 const headSchema = v.pick(changeSchema, ['seqnum', 'changeid', 'signature']);
 const recordSchema = v.object({ ...changeSchema.entries, signature: v.optional(changeSchema.entries.signature) });
@@ -115,6 +115,9 @@ export class QueueApi {
       totalBytes += response.body.length;
       query = { ...query, [cursor]: parseReply(v.union([v.string(), v.number()]), page.next, response) };
     }
-    throw new SignetError('too_large', "The server's pages do not come to an end.");
+    throw new SignetError(
+      'too_large',
+      `The server's pages do not end within ${MAX_PAGES} pages and ${MAX_TOTAL_BYTES / MIB} MiB.`,
+    );
   }
 }

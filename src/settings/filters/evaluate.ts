@@ -1,5 +1,5 @@
 import grammar, { type GrammarElement } from 'mozjexl/lib/grammar.js';
-import Lexer from 'mozjexl/lib/Lexer.js';
+import Lexer, { type Token } from 'mozjexl/lib/Lexer.js';
 import Parser, { type Ast } from 'mozjexl/lib/parser/Parser.js';
 import { messageOf, SignetError } from '../../common/errors.ts';
 import type { JsonObject } from '../../common/json.ts';
@@ -18,6 +18,23 @@ const GRAMMAR: Record<string, GrammarElement> = {
 };
 const lexer = new Lexer(GRAMMAR);
 
+function checkDepth(depth: number): void {
+  if (depth > MAX_EXPRESSION_DEPTH) throw new Error(`it nests deeper than ${MAX_EXPRESSION_DEPTH} levels`);
+}
+
+/** mozjexl starts a parser for each bracket and `?`, and hands every token to all of them: its cost is quadratic. */
+function checkNesting(tokens: Token[]): void {
+  const depthsInBrackets: number[] = [];
+  let depth = 0;
+  for (const { type } of tokens) {
+    if (type.startsWith('open')) depthsInBrackets.push(++depth);
+    else if (type.startsWith('close')) depth = (depthsInBrackets.pop() ?? 1) - 1;
+    else if (type === 'comma') depth = depthsInBrackets.at(-1) ?? 0;
+    else if (type === 'question') depth++;
+    checkDepth(depth);
+  }
+}
+
 /**
  * Walks mozjexl's tree as mozjexl would, with both sides of `&&` and `||` evaluated. Its own evaluator is not used,
  * since that follows prototypes and has no bound on its work.
@@ -32,7 +49,7 @@ class Evaluation {
 
   /** `item` is what `.name` reads inside a filter's brackets. */
   async evaluate(node: Ast, item: unknown, depth: number): Promise<unknown> {
-    if (depth > MAX_EXPRESSION_DEPTH) throw new Error(`it nests deeper than ${MAX_EXPRESSION_DEPTH} levels`);
+    checkDepth(depth);
     this.#steps += node.type === 'Transform' ? TRANSFORM_STEPS : 1;
     if (this.#steps > MAX_STEPS) throw new Error(`it takes more than ${MAX_STEPS} steps`);
     const of = (child: Ast, childItem = item): Promise<unknown> => this.evaluate(child, childItem, depth + 1);
@@ -93,8 +110,10 @@ export async function evaluateJexl(expression: string, context: JsonObject): Pro
   try {
     if (expression.length > MAX_EXPRESSION_LENGTH)
       throw new Error(`it is longer than ${MAX_EXPRESSION_LENGTH} characters`);
+    const tokens = lexer.tokenize(expression.replace(/[\t\n\r]/g, ' '));
+    checkNesting(tokens);
     const parser = new Parser(GRAMMAR);
-    parser.addTokens(lexer.tokenize(expression.replace(/[\t\n\r]/g, ' ')));
+    parser.addTokens(tokens);
     const tree = parser.complete();
     if (!tree) throw new Error('it is blank');
     return await new Evaluation(context).evaluate(tree, context, 1);

@@ -11,9 +11,12 @@ declare module 'mozjexl/lib/grammar.js' {
 }
 
 declare module 'mozjexl/lib/Lexer.js' {
+  export interface Token {
+    type: string;
+  }
   export default class Lexer {
     constructor(grammar: object);
-    tokenize(expression: string): unknown[];
+    tokenize(expression: string): Token[];
   }
 }
 
