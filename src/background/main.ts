@@ -51,8 +51,11 @@ browser.permissions.onAdded.addListener(() => {
 });
 addEventListener('online', () => notify((feature) => feature.onReachable?.()));
 
+const followPolicy = (): void =>
+  void reconfigure(core, features, () => core.configSource.forget()).catch(console.error);
+core.configSource.onLatePolicy = followPolicy;
 browser.storage.onChanged.addListener((_changes, area) => {
-  if (area === 'managed') reconfigure(core, features, () => core.configSource.forget()).catch(console.error);
+  if (area === 'managed') followPolicy();
 });
 
 void core.statusChanged();

@@ -7,12 +7,13 @@ export function utf8(text: string): Bytes {
   return new TextEncoder().encode(text);
 }
 
-export function concatBytes(parts: readonly Uint8Array[]): Bytes {
+export function concatBytes(parts: readonly Uint8Array[], afterEach?: (part: Uint8Array) => void): Bytes {
   const whole = new Uint8Array(parts.reduce((sum, part) => sum + part.length, 0));
   let offset = 0;
   for (const part of parts) {
     whole.set(part, offset);
     offset += part.length;
+    afterEach?.(part);
   }
   return whole;
 }
@@ -64,4 +65,9 @@ export function fromBase64(text: string): Bytes | null {
 export function describeSize(sizeBytes: number): string {
   if (sizeBytes >= MIB) return `${Number((sizeBytes / MIB).toFixed(1))} MiB`;
   return sizeBytes >= KIB ? `${Number((sizeBytes / KIB).toFixed(1))} KiB` : `${sizeBytes} bytes`;
+}
+
+/** Gives a buffer's memory back now. The collector would do it only after the next large buffers had been made. */
+export function release({ buffer, byteLength }: Uint8Array): void {
+  if (buffer.byteLength === byteLength) (buffer as { transfer?(length: number): unknown }).transfer?.(0);
 }

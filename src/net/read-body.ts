@@ -1,4 +1,4 @@
-import { type Bytes, concatBytes, describeSize } from '../common/bytes.ts';
+import { type Bytes, concatBytes, describeSize, MIB, release } from '../common/bytes.ts';
 import { SignetError } from '../common/errors.ts';
 import { describeUrl } from './http.ts';
 
@@ -24,5 +24,5 @@ export async function readBody(
     chunks.push(next.value);
     onChunk(receivedBytes);
   }
-  return concatBytes(chunks);
+  return concatBytes(chunks, receivedBytes > MIB ? release : undefined);
 }

@@ -1,13 +1,16 @@
 import * as v from 'valibot';
-import { MIB } from '../common/bytes.ts';
+import { MIB, release } from '../common/bytes.ts';
 import { httpStatusOf, SignetError } from '../common/errors.ts';
 import { parseAs } from '../common/json.ts';
+import { parseJsonWithLargeList } from '../common/large-json.ts';
 import { resolveServerLink } from '../common/urls.ts';
 import { describeReply, type Http, jsonOf } from '../net/http.ts';
 import { anyArray, type Changeset, parseChangeset, timestampSchema } from './changeset.ts';
 import { isCollectionName, splitName } from './collection-name.ts';
 
 export const MAX_CHANGESET_BYTES = 256 * MIB;
+/** Slicing saves memory and costs one more pass, which is not worth it for less. */
+const SLICE_ABOVE_BYTES = 32 * MIB;
 const MAX_LISTING_BYTES = 8 * MIB;
 
 /** What the monitor says that a server holds. None of it is signed. */
@@ -69,7 +72,13 @@ export async function fetchChangeset(
   });
   // A server that cannot give the delta redirects to the whole collection, which has no tombstones.
   const isDelta = [url, response.url].every((each) => new URL(each).searchParams.has('_since'));
-  return { ...parseChangeset(jsonOf(response), describeReply(response)), isDelta };
+  const what = describeReply(response);
+  const json =
+    response.body.length > SLICE_ABOVE_BYTES
+      ? parseJsonWithLargeList(response.body, 'changes', what)
+      : jsonOf(response);
+  release(response.body);
+  return { ...parseChangeset(json, what), isDelta };
 }
 
 /** With its trailing slash. */

@@ -23,7 +23,7 @@ import { type Envelope, toEnvelope } from './saved-changeset.ts';
 import type { SettingsServer } from './server.ts';
 import { ChainCache } from './signatures/chain-cache.ts';
 import type { SignatureReport } from './signatures/report.ts';
-import { Verifier } from './signatures/verifier.ts';
+import { type ChainMemory, Verifier } from './signatures/verifier.ts';
 import { endOfPage, readRecords, recordsJson } from './signed-content.ts';
 import { nameOnServer, namesForUsers, type SyncOutcome, type SyncRequest } from './sync-run.ts';
 import { SyncRuns } from './sync-runs.ts';
@@ -37,6 +37,7 @@ export interface SettingsClientOptions {
   /** JEXL's `env`. */
   filterEnv(): Promise<JsonObject>;
   readDumpFile?: ReadDumpFile;
+  chainMemory?: ChainMemory;
   /** Clients that share a store share this too. */
   turns?: Turns;
   onProgress?(progress: Progress): void;
@@ -86,7 +87,7 @@ export class SettingsClient {
       now,
       copies: new LocalCopies(store, server, now),
       chains: new ChainCache(store, now),
-      verifier: new Verifier(now),
+      verifier: new Verifier(now, options.chainMemory),
       dumps: options.readDumpFile ? new Dumps(options.readDumpFile, server.url) : null,
       turns: options.turns ?? new Turns(),
       onProgress: (progress) => options.onProgress?.(progress),
@@ -136,7 +137,7 @@ export class SettingsClient {
         total: copy.ids.length,
         filterErrors: [],
       };
-    const { shown, hidden } = await (await this.#filter()).split(readRecords(copy));
+    const { shown, hidden } = await this.#filter().split(readRecords(copy));
     const filterErrors = hidden.filter(({ error }) => error);
     return { records: shown.slice(offset, offset + limit), timestamp, total: shown.length, filterErrors };
   }
@@ -156,7 +157,7 @@ export class SettingsClient {
   /** The records that their filters hide, under this client's `env` or under another. */
   async hidden(collection: string, env?: JsonObject): Promise<HiddenRecord[]> {
     const copy = await this.#load(collection);
-    return copy ? (await (await this.#filter(env)).split(readRecords(copy))).hidden : [];
+    return copy ? (await this.#filter(env).split(readRecords(copy))).hidden : [];
   }
 
   /** Newest first, unfiltered. */
@@ -241,15 +242,15 @@ export class SettingsClient {
     return nameOnServer(this.#context, parseAs(collectionName, collection, 'bad_argument', 'The collection name'));
   }
 
-  async #filter(env?: JsonObject): Promise<RecordFilter> {
-    return new RecordFilter(env ?? (await this.#options.filterEnv()));
+  #filter(env?: JsonObject): RecordFilter {
+    return new RecordFilter(async () => env ?? this.#options.filterEnv());
   }
 
   async #load(collection: string): Promise<LocalCopy | null> {
     const context = this.#context;
     const name = this.#name(collection);
-    const copy = await context.copies.load(name);
-    if (!(await hasNewerDump(context, name, copy?.timestamp))) return copy;
+    const [copy, hasDump] = await Promise.all([context.copies.load(name), hasNewerDump(context, name)]);
+    if (!hasDump || !(await hasNewerDump(context, name, copy?.timestamp))) return copy;
     return context.turns.take(name, async () => {
       const latest = await context.copies.load(name);
       return (await importNewerDump(context, name, latest))?.copy ?? latest;
@@ -267,7 +268,7 @@ export class SettingsClient {
     if (!collection || this.#listeners.size === 0) return;
     // Filtering takes time, and events have to keep their order.
     const deliver = async (): Promise<void> => {
-      const changes = await (await this.#filter()).changes(read());
+      const changes = await this.#filter().changes(read());
       if (changes.created.length + changes.updated.length + changes.deleted.length === 0) return;
       const event = { collection, timestamp, ...changes };
       await Promise.allSettled([...this.#listeners].map(async (listener) => listener(event)));

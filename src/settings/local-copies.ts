@@ -43,6 +43,9 @@ export interface LastCheck {
 /** The trust that a value was accepted under. */
 type Under<T> = T & { trustKey: string };
 
+/** One string is stored and loaded several times faster than a list of thousands. */
+type StoredCopy = Under<Omit<LocalCopy, 'ids'> & { idsJson: string }>;
+
 /**
  * Everything stored about one server's collections, which go by their names on the server here.
  *
@@ -53,7 +56,7 @@ export class LocalCopies {
   readonly #store: Store;
   readonly #server: SettingsServer;
   readonly #now: Now;
-  readonly #copies: Table<Under<LocalCopy>>;
+  readonly #copies: Table<StoredCopy>;
   readonly #summaries: Table<Under<CopySummary>>;
   readonly checks: Table<LastCheck>;
   readonly listing: Slot<Listing>;
@@ -64,7 +67,7 @@ export class LocalCopies {
     this.#store = store;
     this.#server = server;
     this.#now = now;
-    this.#copies = new Table<Under<LocalCopy>>(store, 'copies').within(server.url);
+    this.#copies = new Table<StoredCopy>(store, 'copies').within(server.url);
     this.#summaries = new Table<Under<CopySummary>>(store, 'summaries').within(server.url);
     this.checks = new Table<LastCheck>(store, 'checks').within(server.url);
     this.listing = new Slot(store, `listing ${server.url}`);
@@ -86,7 +89,7 @@ export class LocalCopies {
 
   async load(collection: string): Promise<LocalCopy | null> {
     const copy = await this.#copies.get(collection);
-    return copy?.trustKey === this.#trustKey(collection) ? copy : null;
+    return copy?.trustKey === this.#trustKey(collection) ? { ...copy, ids: JSON.parse(copy.idsJson) } : null;
   }
 
   async summary(collection: string): Promise<CopySummary | null> {
@@ -101,12 +104,12 @@ export class LocalCopies {
   }
 
   /** Replaces a copy, together with `alongside`, in one transaction. */
-  commit(collection: string, copy: LocalCopy, alongside: Write[]): Promise<void> {
+  commit(collection: string, { ids, ...copy }: LocalCopy, alongside: Write[]): Promise<void> {
     const trustKey = this.#trustKey(collection);
     const { timestamp, provenance, expiresAtMs } = copy;
-    const sizes = { recordCount: copy.ids.length, sizeBytes: copy.bytes.length };
+    const sizes = { recordCount: ids.length, sizeBytes: copy.bytes.length };
     return this.writeMakingRoom([
-      this.#copies.put(collection, { ...copy, trustKey }),
+      this.#copies.put(collection, { ...copy, idsJson: JSON.stringify(ids), trustKey }),
       this.#summaries.put(collection, { collection, timestamp, provenance, expiresAtMs, ...sizes, trustKey }),
       ...alongside,
     ]);

@@ -1,11 +1,11 @@
-import { type Bytes, utf8 } from '../common/bytes.ts';
+import { ByteWriter } from '../common/byte-writer.ts';
+import type { Bytes } from '../common/bytes.ts';
 import { canonicalJson } from '../common/canonical-json.ts';
 import { SignetError } from '../common/errors.ts';
 import { isTombstone, type SettingsRecord } from './changeset.ts';
 
 export const SIGNATURE_PREFIX = 'Content-Signature:\0';
 const OPENING = `${SIGNATURE_PREFIX}{"data":[`;
-const COMMA = 0x2c;
 
 /**
  * A collection as the bytes that its signature covers, with an index into them.
@@ -48,7 +48,8 @@ export function applyChanges(
   timestamp: number,
   base: SignedContent = NOTHING,
 ): SignedContent {
-  const pieces: (string | Uint8Array)[] = [];
+  const writer = new ByteWriter();
+  writer.addAscii(OPENING);
   const ids: string[] = [];
   const offsets = new Uint32Array(base.ids.length + changes.length + 1);
   let end = OPENING.length;
@@ -57,7 +58,8 @@ export function applyChanges(
   const keepUpTo = (stop: number): void => {
     if (stop <= next) return;
     const shift = end - offsetAt(base, next);
-    pieces.push(base.bytes.subarray(offsetAt(base, next), offsetAt(base, stop) - 1));
+    if (ids.length > 0) writer.addAscii(',');
+    writer.addBytes(base.bytes.subarray(offsetAt(base, next), offsetAt(base, stop) - 1));
     for (; next < stop; next++) offsets[ids.push(base.ids[next] as string) - 1] = offsetAt(base, next) + shift;
     end = offsetAt(base, stop) + shift;
   };
@@ -66,26 +68,16 @@ export function applyChanges(
     if (base.ids[next] === change.id) next++;
     if (isTombstone(change)) continue;
     const text = canonicalJson(change);
-    pieces.push(text);
+    if (ids.length > 0) writer.addAscii(',');
+    writer.addAscii(text);
     offsets[ids.push(change.id) - 1] = end;
     end += text.length + 1;
   }
   keepUpTo(base.ids.length);
   offsets[ids.length] = end;
 
-  const tail = utf8(closing(timestamp));
-  const tailOffset = ids.length > 0 ? end - 1 : end;
-  const bytes = new Uint8Array(tailOffset + tail.length);
-  const encoder = new TextEncoder();
-  let position = encoder.encodeInto(OPENING, bytes).written;
-  for (const piece of pieces) {
-    if (typeof piece === 'string') encoder.encodeInto(piece, bytes.subarray(position));
-    else bytes.set(piece, position);
-    position += piece.length;
-    bytes[position++] = COMMA;
-  }
-  bytes.set(tail, tailOffset);
-  return { bytes, ids, offsets: offsets.slice(0, ids.length + 1) };
+  writer.addAscii(closing(timestamp));
+  return { bytes: writer.finish(), ids, offsets: offsets.slice(0, ids.length + 1) };
 }
 
 /** Whether the index and the timestamp kept beside the bytes still fit them. The signature covers neither. */

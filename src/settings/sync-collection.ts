@@ -32,11 +32,14 @@ interface Local {
 }
 
 /** The copy to build on: the stored one unless it is corrupt, or a dump that is newer. It needs no network. */
-export function checkLocal(sync: CollectionSync): Promise<Local> {
-  return sync.context.turns.take(sync.collection, () => checkAndRepair(sync));
+export function checkLocal(sync: CollectionSync, onLoaded?: (unchecked: LocalCopy) => void): Promise<Local> {
+  return sync.context.turns.take(sync.collection, () => checkAndRepair(sync, onLoaded));
 }
 
-async function checkAndRepair({ context, collection, onSetback }: CollectionSync): Promise<Local> {
+async function checkAndRepair(
+  { context, collection, onSetback }: CollectionSync,
+  onLoaded?: (unchecked: LocalCopy) => void,
+): Promise<Local> {
   // A value can stay unreadable while the database works, as when Chrome loses the file behind a large one. If it is
   // the database that fails, the reset below says so.
   const load = (): Promise<LocalCopy | null> => context.copies.load(collection);
@@ -44,6 +47,7 @@ async function checkAndRepair({ context, collection, onSetback }: CollectionSync
     .catch(load)
     .catch(() => 'unreadable' as const);
   let copy = stored === 'unreadable' ? null : stored;
+  if (copy) onLoaded?.(copy);
   const condition = copy && (await checkCopy(context, collection, copy));
   if (stored === 'unreadable' || condition === 'corrupt') {
     await context.copies.reset(collection);
@@ -59,48 +63,69 @@ function isDueForRenewal({ context, collection }: CollectionSync, { expiresAtMs 
   return !isArchived && expiresAtMs !== null && expiresAtMs - context.now() < RENEW_BEFORE_MS;
 }
 
+/** The next copy, verified and not yet stored. After a delta, `touchedIds` are all that can differ. */
+interface Update {
+  next: LocalCopy;
+  touchedIds: string[] | undefined;
+}
+
+/** Null for a reply that is older than `good`: a lagging cache, or a replay of an old publication. */
+async function fetchUpdate(
+  { context, http, collection }: CollectionSync,
+  good: LocalCopy | null,
+  expected: number,
+  isRetry = false,
+): Promise<Update | null> {
+  const cacheKey = expected === 0 ? 0 : Math.max(expected, good?.timestamp ?? 0);
+  const fetching = fetchChangeset(
+    http,
+    context.server.url,
+    collection,
+    cacheKey,
+    isRetry ? undefined : good?.timestamp,
+  );
+  if (!good?.proof && context.server.trustFor(collection)) context.verifier.warmUp();
+  const reply = await fetching;
+  if (good && reply.timestamp < good.timestamp) return null;
+  const base = reply.isDelta && good ? good : undefined;
+  const touchedIds = base && reply.changes.map(({ id }) => id);
+  return { next: await verifyChangeset(context, http, collection, reply, { base, refetchChain: isRetry }), touchedIds };
+}
+
 /**
  * Brings one collection up to `expected`, or up to whatever the server has when that is 0. The caller holds the
  * collection's sync turn. The store changes in one commit, after verification, so a failure or a kill at any line leaves
  * the last good copy.
  */
 export async function syncCollection(sync: CollectionSync, expected: number): Promise<Synced> {
-  const { context, http, collection } = sync;
-  const { copy, isSound } = await checkLocal(sync);
+  const { context, collection } = sync;
+  // A delta that is sure to be needed is fetched and verified while the copy under it is still being checked, so that
+  // the two hashes run side by side. It is used only if that very copy passes.
+  let early: { base: LocalCopy; update: Promise<Update | null> } | undefined;
+  const { copy, isSound } = await checkLocal(sync, (base) => {
+    if (!base.proof || expected <= base.timestamp) return;
+    early = { base, update: fetchUpdate(sync, base, expected) };
+    early.update.catch(() => {});
+  });
   const good = copy && isBelievable(copy, context.now()) ? copy : null;
-  if (
-    good &&
-    isSound &&
-    !(sync.isTimed && isDueForRenewal(sync, good)) &&
-    expected !== 0 &&
-    expected <= good.timestamp
-  ) {
-    return { isChanged: false, timestamp: good.timestamp };
-  }
+  const isCurrent = good && isSound && expected !== 0 && expected <= good.timestamp;
 
-  const attempt = async (earlier?: VerificationError): Promise<Synced> => {
-    const since = earlier ? undefined : good?.timestamp;
-    const cacheKey = expected === 0 ? 0 : Math.max(expected, good?.timestamp ?? 0);
-    const reply = await fetchChangeset(http, context.server.url, collection, cacheKey, since);
-    if (good && reply.timestamp < good.timestamp) {
-      // A lagging cache, or a replay of an old publication. Neither rolls us back, nor makes up for a refusal.
-      if (earlier) throw earlier;
-      return { isChanged: false, timestamp: good.timestamp };
-    }
-    const base = reply.isDelta && good ? good : undefined;
-    const next = await verifyChangeset(context, http, collection, reply, { base, refetchChain: Boolean(earlier) });
-    const touchedIds = base && reply.changes.map(({ id }) => id);
-    const isChanged = await context.turns.take(collection, () =>
-      commitCopy(context, collection, next, copy, touchedIds),
-    );
-    return { isChanged, timestamp: next.timestamp };
-  };
-
+  let update: Update | null = null;
   try {
-    return await attempt();
+    if (early?.base === good) update = await early.update;
+    else if (!isCurrent || (sync.isTimed && isDueForRenewal(sync, good)))
+      update = await fetchUpdate(sync, good, expected);
   } catch (error) {
     if (!(error instanceof VerificationError)) throw error;
     sync.onSetback('sign_error', error);
-    return attempt(error);
+    update = await fetchUpdate(sync, good, expected, true);
+    // An older reply does not make up for the refusal.
+    if (!update) throw error;
   }
+  if (!update) return { isChanged: false, timestamp: good?.timestamp ?? 0 };
+  const { next, touchedIds } = update;
+  return {
+    isChanged: await context.turns.take(collection, () => commitCopy(context, collection, next, copy, touchedIds)),
+    timestamp: next.timestamp,
+  };
 }

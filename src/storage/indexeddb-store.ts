@@ -1,10 +1,13 @@
 import { deleteDB, type IDBPDatabase, unwrap } from 'idb';
 import { Lazy, withDeadline } from '../common/async.ts';
+import { type Bytes, KIB } from '../common/bytes.ts';
 import { messageOf, SignetError } from '../common/errors.ts';
+import { isObject } from '../common/json.ts';
 import { SECOND_MS } from '../common/time.ts';
 import { openDatabase } from './schema.ts';
 import type { Store, TableName, Write } from './store.ts';
 
+const MIN_BLOB_BYTES = 256 * KIB;
 const OPEN_TIMEOUT_MS = 10 * SECOND_MS;
 
 /** All keys that start with `prefix`, which is empty or ends in an ASCII separator. */
@@ -12,6 +15,21 @@ function prefixRange(prefix: string): IDBKeyRange {
   if (!prefix) return IDBKeyRange.lowerBound('');
   const after = prefix.slice(0, -1) + String.fromCharCode(prefix.charCodeAt(prefix.length - 1) + 1);
   return IDBKeyRange.bound(prefix, after, false, true);
+}
+
+/**
+ * A large `bytes` field rests as a Blob. Browsers write that straight to a file, where they would clone a typed array
+ * between processes and compress it.
+ */
+function toStored(value: unknown): unknown {
+  const isLarge = isObject(value) && value.bytes instanceof Uint8Array && value.bytes.length >= MIN_BLOB_BYTES;
+  return isLarge ? { ...value, bytes: new Blob([value.bytes as Bytes]) } : value;
+}
+
+async function fromStored(value: unknown): Promise<unknown> {
+  return isObject(value) && value.bytes instanceof Blob
+    ? { ...value, bytes: new Uint8Array(await value.bytes.arrayBuffer()) }
+    : value;
 }
 
 function nameOf(error: unknown): unknown {
@@ -59,7 +77,7 @@ export class IndexedDbStore implements Store {
   }
 
   get(table: TableName, key: string): Promise<unknown> {
-    return this.#use((database) => database.get(table, key));
+    return this.#use((database) => database.get(table, key).then(fromStored));
   }
 
   keys(table: TableName, prefix: string): Promise<string[]> {
@@ -67,7 +85,9 @@ export class IndexedDbStore implements Store {
   }
 
   values(table: TableName, prefix: string): Promise<unknown[]> {
-    return this.#use((database) => database.getAll(table, prefixRange(prefix)));
+    return this.#use(async (database) =>
+      Promise.all((await database.getAll(table, prefixRange(prefix))).map(fromStored)),
+    );
   }
 
   async write(writes: readonly Write[]): Promise<void> {
@@ -79,7 +99,7 @@ export class IndexedDbStore implements Store {
       try {
         for (const write of writes) {
           const table = bare.objectStore(write.table);
-          if (write.op === 'put') table.put(write.value, write.key);
+          if (write.op === 'put') table.put(toStored(write.value), write.key);
           else table.delete(write.op === 'delete' ? write.key : prefixRange(write.prefix));
         }
       } catch (error) {

@@ -6,6 +6,7 @@ import { parseDocumentFile } from '../../src/apps/document.ts';
 import { parseManifest, viewOf } from '../../src/apps/manifest.ts';
 import { SignetError } from '../../src/common/errors.ts';
 import { MAX_JSON_DEPTH, parseJson } from '../../src/common/json.ts';
+import { parseJsonWithLargeList } from '../../src/common/large-json.ts';
 import { parseLayer } from '../../src/config/layer.ts';
 import { decryptPayload, generateChannelKeys } from '../../src/push/decrypt.ts';
 import { parseFrame } from '../../src/push/frames.ts';
@@ -93,6 +94,23 @@ describe('damaged input gets a typed error or a right answer', () => {
       expect(depthOf(parseJson(text, 'It'))).toBeLessThanOrEqual(MAX_JSON_DEPTH);
     }));
 
+  test('JSON that is parsed in slices', () =>
+    fuzz(
+      json({ a: 'changes', changes: [{ id: 'é\\",' }, [1, 2], 'x', { changes: [3, 4] }, 5], z: [6, 7] }),
+      (input) => {
+        const outcomeOf = (parse) => {
+          try {
+            return parse();
+          } catch (error) {
+            return error instanceof SignetError ? 'refused' : error;
+          }
+        };
+        expect(outcomeOf(() => parseJsonWithLargeList(input, 'changes', 'It', 3))).toEqual(
+          outcomeOf(() => parseJson(new TextDecoder().decode(input), 'It')),
+        );
+      },
+    ));
+
   test('the LZ4 container', () =>
     fuzz(packMozLz4(Buffer.from(json(MANIFEST).repeat(30))), (input) =>
       expect(unpackMozLz4(input, 1e6).length).toBe(input.readUInt32LE(8)),
@@ -117,7 +135,8 @@ describe('damaged input gets a typed error or a right answer', () => {
     const { pem, rootHash, top } = await makeChain();
     const [leafPem, ...issuers] = pem.split(/(?<=END CERTIFICATE-----\n)/);
     const leaf = Buffer.from(leafPem.replace(/-----.*-----/g, ''), 'base64');
-    const [{ spki, summary }] = (await readChain(pem)).certificates;
+    const [{ summary }] = (await readChain(pem)).certificates;
+    const { leafSpki } = await readChain(pem);
     const read = async (der) => {
       const chain = await readChain(
         `-----BEGIN CERTIFICATE-----\n${der.toString('base64')}\n-----END CERTIFICATE-----\n${issuers.join('')}`,
@@ -129,10 +148,7 @@ describe('damaged input gets a typed error or a right answer', () => {
       );
       // DER has slack outside what is signed. What passes must still be the key and the dates that were signed.
       if (checks.every(({ passed }) => passed))
-        expect([Buffer.from(chain.certificates[0].spki), chain.certificates[0].summary.notAfterMs]).toEqual([
-          Buffer.from(spki),
-          summary.notAfterMs,
-        ]);
+        expect([chain.leafSpki, chain.certificates[0].summary.notAfterMs]).toEqual([leafSpki, summary.notAfterMs]);
     };
     await fuzz(leaf, read, ROUNDS / 10);
   });

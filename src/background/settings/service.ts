@@ -14,6 +14,7 @@ import { Deadline } from '../deadline.ts';
 import type { Feature } from '../feature.ts';
 import { whileAwake } from '../keep-awake.ts';
 import { readPackagedFile } from '../packaged-files.ts';
+import { chainMemory } from './chain-memory.ts';
 import { browserFilterEnv } from './filter-env.ts';
 
 /** How the last sync of everything followed ended. */
@@ -74,6 +75,7 @@ export class SettingsService implements Feature {
       uptake,
       now: Date.now,
       turns: this.#turns,
+      chainMemory,
       filterEnv: () => this.filterEnv(),
       readDumpFile: (path) => readPackagedFile(`dumps/${path}`),
       onProgress: (progress) => this.#onProgress(progress),

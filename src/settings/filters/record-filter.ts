@@ -1,4 +1,4 @@
-import { sleep } from '../../common/async.ts';
+import { Lazy, sleep } from '../../common/async.ts';
 import { messageOf } from '../../common/errors.ts';
 import type { JsonObject } from '../../common/json.ts';
 import type { SettingsRecord } from '../changeset.ts';
@@ -19,12 +19,13 @@ type Verdict = Omit<HiddenRecord, 'id'> | 'shown';
 
 /** Applies `filter_expression` for one `env`. Real collections repeat a few expressions, so each is evaluated once. */
 export class RecordFilter {
-  readonly #env: JsonObject;
+  readonly #env: Lazy<JsonObject>;
   readonly #verdicts = new Map<unknown, Verdict>();
   #pausedAtMs = performance.now();
 
-  constructor(env: JsonObject) {
-    this.#env = env;
+  /** Most collections have no expression, and then `env` is never asked for. */
+  constructor(env: () => Promise<JsonObject>) {
+    this.#env = new Lazy(env);
   }
 
   async #judge(expression: unknown): Promise<Verdict> {
@@ -35,8 +36,9 @@ export class RecordFilter {
     if (typeof expression !== 'string') {
       return { expression: JSON.stringify(expression), error: 'The filter expression is not text.' };
     }
+    const env = await this.#env.get();
     try {
-      return (await evaluateJexl(expression, { env: this.#env })) ? 'shown' : { expression };
+      return (await evaluateJexl(expression, { env })) ? 'shown' : { expression };
     } catch (error) {
       return { expression, error: messageOf(error) };
     }

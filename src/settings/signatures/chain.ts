@@ -1,4 +1,4 @@
-import { type Bytes, fromBase64 } from '../../common/bytes.ts';
+import { type Bytes, fromBase64, toBase64 } from '../../common/bytes.ts';
 import { messageOf, quote } from '../../common/errors.ts';
 import { isoSeconds } from '../../common/time.ts';
 import type { Trust } from '../server.ts';
@@ -7,13 +7,24 @@ import { type Check, check } from './report.ts';
 
 const MAX_CERTIFICATES = 6;
 
-/** A parsed chain, with the checks that depend on nothing else. */
+type Known = Pick<Certificate, 'label' | 'summary'>;
+
+/** A parsed chain, with the checks that depend on nothing else. It is plain JSON. */
 export interface Chain {
   /** Leaf first. Empty when the text could not be read. */
-  certificates: Certificate[];
+  certificates: Known[];
   checks: Check[];
-  /** Null unless the leaf holds a P-384 key. */
-  leafKey: CryptoKey | null;
+  /** In base64. Null unless it is a P-384 key. */
+  leafSpki: string | null;
+}
+
+export function importLeafKey(spki: BufferSource): Promise<CryptoKey> {
+  return crypto.subtle.importKey('spki', spki, { name: 'ECDSA', namedCurve: 'P-384' }, false, ['verify']);
+}
+
+/** The X.509 library is slow to start, and a worker that meets no new chain never needs it. */
+export function loadX509(): Promise<typeof import('./certificate.ts')> {
+  return import('./certificate.ts');
 }
 
 export function splitPem(pem: string): Bytes[] {
@@ -29,7 +40,7 @@ export function splitPem(pem: string): Bytes[] {
   });
 }
 
-function named(certificate: Certificate): string {
+function named(certificate: Known): string {
   return `Certificate ${quote(certificate.label)}`;
 }
 
@@ -86,10 +97,8 @@ async function issuerChecks(issuer: Certificate, below: Certificate[]): Promise<
   ];
 }
 
-async function leafChecks(leaf: Certificate): Promise<Pick<Chain, 'checks' | 'leafKey'>> {
-  const leafKey = await crypto.subtle
-    .importKey('spki', leaf.spki, { name: 'ECDSA', namedCurve: 'P-384' }, false, ['verify'])
-    .catch(() => null);
+async function leafChecks(leaf: Certificate): Promise<Pick<Chain, 'checks' | 'leafSpki'>> {
+  const leafKey = await importLeafKey(leaf.spki).catch(() => null);
   const checks = [
     check('ca', !leaf.isCa, `${named(leaf)} is an end entity.`, `${named(leaf)} is a CA, which may not sign content.`),
     check(
@@ -99,28 +108,31 @@ async function leafChecks(leaf: Certificate): Promise<Pick<Chain, 'checks' | 'le
       leafKey ? `${named(leaf)} is not for codeSigning.` : `${named(leaf)} does not hold a P-384 key.`,
     ),
   ];
-  return { checks, leafKey };
+  return { checks, leafSpki: leafKey && toBase64(new Uint8Array(leaf.spki)) };
 }
 
 export async function readChain(pem: string): Promise<Chain> {
-  // The X.509 library is slow to start, and a worker that wakes only to answer a read never needs it.
-  const { readCertificate } = await import('./certificate.ts');
+  const { readCertificate } = await loadX509();
   let certificates: Certificate[];
   try {
     certificates = await Promise.all(splitPem(pem).map(readCertificate));
   } catch (error) {
     const detail = `The certificate chain cannot be read: ${messageOf(error).slice(0, 200)}.`;
-    return { certificates: [], leafKey: null, checks: [{ step: 'chain', passed: false, detail }] };
+    return { certificates: [], leafSpki: null, checks: [{ step: 'chain', passed: false, detail }] };
   }
   const [leaf, ...issuers] = await Promise.all([
     leafChecks(certificates[0] as Certificate),
     ...certificates.slice(1).map((issuer, index) => issuerChecks(issuer, certificates.slice(0, index + 1))),
   ]);
   const constraints = certificates.flatMap((each, index) => constraintsCheck(each, certificates.slice(0, index)));
-  return { certificates, leafKey: leaf.leafKey, checks: [...issuers.flat(), ...leaf.checks, ...constraints] };
+  return {
+    certificates: certificates.map(({ label, summary }) => ({ label, summary })),
+    leafSpki: leaf.leafSpki,
+    checks: [...issuers.flat(), ...leaf.checks, ...constraints],
+  };
 }
 
-function datesCheck(certificate: Certificate, atMs: number): Check {
+function datesCheck(certificate: Known, atMs: number): Check {
   const { notBeforeMs, notAfterMs } = certificate.summary;
   const problem =
     atMs > notAfterMs ? `expired on ${isoSeconds(notAfterMs)}` : `is not valid before ${isoSeconds(notBeforeMs)}`;

@@ -2,7 +2,7 @@ import { type Bytes, fromBase64 } from '../../common/bytes.ts';
 import type { JsonObject } from '../../common/json.ts';
 import type { Now } from '../../common/time.ts';
 import type { Trust } from '../server.ts';
-import { type Chain, judgeChain, readChain } from './chain.ts';
+import { type Chain, importLeafKey, judgeChain, loadX509, readChain } from './chain.ts';
 import { signatureEntries } from './entries.ts';
 import { type Check, check, expiryOf, failuresOf, type SignatureReport, VerificationError } from './report.ts';
 
@@ -34,22 +34,41 @@ async function contentCheck(bytes: Bytes, signatureText: string, key: CryptoKey)
   );
 }
 
+/**
+ * Parsed chains by their PEM text, for workers that come and go. It has to live in memory that only the caller can
+ * write: what it says is believed, so on disk it would undo the checking of local copies.
+ */
+export interface ChainMemory {
+  get(pem: string): Promise<Chain | undefined>;
+  set(pem: string, chain: Chain): Promise<void>;
+}
+
 export class Verifier {
   readonly #now: Now;
+  readonly #memory: ChainMemory | undefined;
   /** Many collections share a chain, and parsing one costs more than verifying a small collection. */
-  readonly #parsed = new Map<string, Promise<Chain>>();
+  readonly #parsed = new Map<string, Promise<Chain & { leafKey: CryptoKey | null }>>();
 
-  constructor(now: Now) {
+  constructor(now: Now, memory?: ChainMemory) {
     this.#now = now;
+    this.#memory = memory;
   }
 
-  #chain(pem: string): Promise<Chain> {
-    let chain = this.#parsed.get(pem);
-    if (!chain) {
-      if (this.#parsed.size >= MAX_PARSED_CHAINS) this.#parsed.clear();
-      chain = readChain(pem);
-      this.#parsed.set(pem, chain);
-    }
+  /** Starts the X.509 library while the caller waits for the network. */
+  warmUp(): void {
+    setTimeout(() => void loadX509().catch(() => {}));
+  }
+
+  #chain(pem: string): Promise<Chain & { leafKey: CryptoKey | null }> {
+    const parse = async (): Promise<Chain & { leafKey: CryptoKey | null }> => {
+      const remembered = await this.#memory?.get(pem).catch(() => undefined);
+      const chain = remembered ?? (await readChain(pem));
+      if (!remembered && chain.leafSpki) this.#memory?.set(pem, chain).catch(() => {});
+      return { ...chain, leafKey: chain.leafSpki ? await importLeafKey(fromBase64(chain.leafSpki) as Bytes) : null };
+    };
+    if (!this.#parsed.has(pem) && this.#parsed.size >= MAX_PARSED_CHAINS) this.#parsed.clear();
+    const chain = this.#parsed.get(pem) ?? parse();
+    this.#parsed.set(pem, chain);
     return chain;
   }
 

@@ -28,6 +28,17 @@ describe.each([
   });
 });
 
+test('large bytes rest as a Blob, and come back as bytes', async () => {
+  const [name, bytes] = [randomUUID(), new Uint8Array(300_000).fill(7)];
+  await new IndexedDbStore(name).write([put('a', { bytes, other: 1 })]);
+  const { bytes: read, other } = await new IndexedDbStore(name).get('copies', 'a');
+  expect([
+    (await (await openDB(name)).get('copies', 'a')).bytes instanceof Blob,
+    Buffer.compare(read, bytes),
+    other,
+  ]).toEqual([true, 0, 1]);
+});
+
 describe('when IndexedDB fails', () => {
   test('a refused open is explained, and tried again on the next use', async () => {
     const store = new IndexedDbStore(randomUUID());

@@ -1,0 +1,17 @@
+import browser from 'webextension-polyfill';
+import type { Chain } from '../../settings/signatures/chain.ts';
+import type { ChainMemory } from '../../settings/signatures/verifier.ts';
+
+const KEY = 'chains';
+const MAX_CHAINS = 8;
+
+async function read(): Promise<[pem: string, chain: Chain][]> {
+  return ((await browser.storage.session.get(KEY))[KEY] ?? []) as [string, Chain][];
+}
+
+/** Session storage outlives the worker, never reaches the disk, and is closed to content scripts. */
+export const chainMemory: ChainMemory = {
+  get: async (pem) => new Map(await read()).get(pem),
+  set: async (pem, chain) =>
+    browser.storage.session.set({ [KEY]: [...(await read()), [pem, chain]].slice(-MAX_CHAINS) }),
+};
