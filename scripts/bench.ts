@@ -1,0 +1,73 @@
+// npm run bench -- [--rounds N] [--only collections,many,scale,apps,load] [--browser firefox|chromium]
+import { mkdtemp, rm, stat } from 'node:fs/promises';
+import { cpus, tmpdir, totalmem } from 'node:os';
+import { join } from 'node:path';
+import { parseArgs } from 'node:util';
+import { prepareCollections, prepareMany, printComparison, type Round } from './bench/against-firefox.ts';
+import { measureApps } from './bench/apps.ts';
+import { Figures, rounded } from './bench/figures.ts';
+import { prepareLatencies, printLatencies } from './bench/latencies.ts';
+import { measureLoad } from './bench/load.ts';
+import { DATA_SOURCE } from './bench/records.ts';
+import { measureScale } from './bench/scale.ts';
+import { BenchServer } from './bench/server.ts';
+import { BenchBrowser } from './bench/signet.ts';
+import { BROWSERS, type BrowserName } from './browsers/find.ts';
+import { buildExtension } from './build/extension.ts';
+
+const PARTS = ['collections', 'many', 'scale', 'apps', 'load'];
+
+const { values } = parseArgs({
+  options: { rounds: { type: 'string', default: '5' }, only: { type: 'string' }, browser: { type: 'string' } },
+});
+const [rounds, parts] = [Number(values.rounds), values.only?.split(',') ?? PARTS];
+const names = BROWSERS.filter((name) => name === (values.browser ?? name));
+if (!(rounds >= 1) || names.length === 0 || !parts.every((part) => PARTS.includes(part))) {
+  console.error(`The flags are --rounds N, --only ${PARTS.join(',')} and --browser ${BROWSERS.join('|')}.`);
+  process.exit(2);
+}
+
+const scratch = await mkdtemp(join(tmpdir(), 'signet-'));
+const [server, figures, versions] = [new BenchServer(scratch), new Figures(), new Set<string>()];
+let running: BenchBrowser | undefined;
+
+async function start(name: BrowserName): Promise<BenchBrowser> {
+  running = await new BenchBrowser(name, server).install(scratch, scratch);
+  versions.add(await running.driver.browser.version());
+  return running;
+}
+
+/** The browsers take turns, each round in new profiles. */
+async function inRounds(...jobs: Round[]): Promise<void> {
+  for (let round = 0; round < rounds; round++) {
+    for (const name of round % 2 ? names.toReversed() : names) {
+      console.error(`Round ${round + 1} of ${rounds}, ${name}`);
+      const browser = await start(name);
+      for (const job of jobs) await job(browser, round);
+      await browser.close();
+    }
+  }
+}
+
+try {
+  await buildExtension({ outFolder: scratch });
+  await server.start();
+  if (parts.includes('collections')) await inRounds(await prepareCollections(server, figures));
+  if (parts.includes('many'))
+    await inRounds(await prepareMany(server, figures), await prepareLatencies(server, figures));
+  printComparison(figures);
+  printLatencies(figures);
+  if (parts.includes('scale')) await measureScale(server, names, start);
+  if (parts.includes('apps')) await measureApps(server.url, rounds);
+  if (parts.includes('load')) await measureLoad(scratch);
+
+  const machine = `${cpus().length} cores of ${cpus()[0]?.model}, ${Math.round(totalmem() / 2 ** 30)} GiB`;
+  console.log(`\nThe worker's script: ${rounded((await stat(join(scratch, 'chrome/background.js'))).size / 1000)} kB.`);
+  console.log(
+    `${[...versions, `Node ${process.versions.node}`].join(', ')}; ${machine}; ${DATA_SOURCE}; ${rounds} rounds.`,
+  );
+} finally {
+  await running?.driver.close().catch(() => {});
+  server.close();
+  await rm(scratch, { recursive: true, force: true, maxRetries: 5 });
+}
