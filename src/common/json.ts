@@ -44,7 +44,9 @@ export function parseJson(text: string, what: string): unknown {
   try {
     return JSON.parse(text);
   } catch (error) {
-    const cause = /\S/.test(text) ? `is cut short or is not JSON (${messageOf(error)})` : 'is empty';
+    const cause = /\S/.test(text)
+      ? `is cut short or is not JSON (${messageOf(error).replace(/\s+/g, ' ')})`
+      : 'is empty';
     throw new SignetError('bad_json', `${what} ${cause}.`);
   }
 }

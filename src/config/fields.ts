@@ -1,10 +1,11 @@
 import * as v from 'valibot';
+import { quote } from '../common/errors.ts';
 import { isSecure, parseUrl, webLink } from '../common/urls.ts';
 
 type Field<T = string> = v.GenericSchema<string, T>;
 
 /** A pasted value. `tidy` returns it in its normal form, or throws the sentence that says what is wrong with it. */
-function pasted(tidy: (text: string) => string): Field {
+function pasted<T extends string>(tidy: (text: string) => T): Field<T> {
   return v.pipe(
     v.string('expected text'),
     v.rawTransform(({ dataset, addIssue, NEVER }) => {
@@ -16,6 +17,14 @@ function pasted(tidy: (text: string) => string): Field {
       }
     }),
   );
+}
+
+export function keyword<const K extends string>(...keywords: K[]): Field<K> {
+  return pasted((text) => {
+    const found = keywords.find((each) => each === text.toLowerCase());
+    if (found) return found;
+    throw new Error(`expected ${keywords.map((each) => quote(each)).join(' or ')}, but found ${quote(text)}`);
+  });
 }
 
 function serverAddress(text: string, scheme: 'http' | 'ws', allowOnion = false): URL {

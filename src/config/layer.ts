@@ -19,8 +19,8 @@ const trustEntries = {
 const layerSchema = section({
   paused: v.boolean(),
   settings: section({
-    environment: v.picklist(['prod', 'stage', 'dev', 'custom']),
-    apiVersion: v.picklist(['v1', 'v2']),
+    environment: field.keyword('prod', 'stage', 'dev', 'custom'),
+    apiVersion: field.keyword('v1', 'v2'),
     preview: v.boolean(),
     custom: section({
       serverUrl: v.nullable(field.baseUrl),
@@ -38,10 +38,10 @@ const layerSchema = section({
   push: section({
     url: v.nullable(field.socketUrl),
     enabled: v.boolean(),
-    dialect: v.picklist(['autopush', 'simplepush']),
-    mode: v.picklist(['held', 'periodic']),
+    dialect: field.keyword('autopush', 'simplepush'),
+    mode: field.keyword('held', 'periodic'),
   }),
-  apps: section({ serverUrl: v.nullable(field.loginUrl), protocol: v.picklist(['queue', 'document']) }),
+  apps: section({ serverUrl: v.nullable(field.loginUrl), protocol: field.keyword('queue', 'document') }),
   reports: section({ collectorUrl: v.nullable(field.collectorUrl), socksProxy: v.nullable(field.socksProxy) }),
 });
 

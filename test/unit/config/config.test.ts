@@ -117,3 +117,11 @@ describe('a file as people save it', () => {
     expect(() => parseJsonFile(Buffer.from(text, 'latin1'), 'It')).toThrow(/Save it as UTF-8/);
   });
 });
+
+test('a keyword is forgiven its capitals and spaces, and a wrong one is told the choices', () => {
+  expect(parseLayer({ settings: { environment: ' Stage ', apiVersion: 'V2' }, push: { mode: 'Held' } }, 'It')).toEqual({
+    settings: { environment: 'stage', apiVersion: 'v2' },
+    push: { mode: 'held' },
+  });
+  expect(() => parseLayer({ push: { mode: 'always' } }, 'It')).toThrow('"held" or "periodic", but found "always"');
+});
