@@ -8,7 +8,7 @@ export type OptionalFeature = (typeof OPTIONAL_FEATURES)[number];
 export const TARGETS = ['chrome', 'firefox'] as const;
 export type Target = (typeof TARGETS)[number];
 
-export const FIREFOX_ID = 'signet@signet.invalid';
+const FIREFOX_ID = 'signet@signet.invalid';
 
 /** `manifest.json` holds what both browsers share. Each warns of the other's keys, so those are added here. */
 export function manifestFor(target: Target, without: readonly OptionalFeature[] = []): object {
@@ -31,6 +31,8 @@ export function manifestFor(target: Target, without: readonly OptionalFeature[] 
     permissions,
     // Chrome does not let this one be optional.
     ...(features.includes('reports') && { optional_permissions: ['proxy'] }),
+    // Otherwise the button, and its badge, start out hidden in the extensions menu.
+    action: { ...manifest.action, default_area: 'navbar' },
     background: { scripts: ['background.js'] },
     browser_specific_settings: {
       gecko: {
