@@ -5,7 +5,7 @@ import { parseJsonFile } from '../common/text-file.ts';
 import { parseUrl, webLink } from '../common/urls.ts';
 
 export const MAX_DOCUMENT_BYTES = 32 * MIB;
-export const MAX_ENTRY_BYTES = 2 * MIB;
+const MAX_ENTRY_BYTES = 2 * MIB;
 
 /**
  * The spec's document, by origin. Keys and entries are whatever other clients wrote: all are carried through, and only
@@ -22,7 +22,7 @@ export function isTombstone(entry: unknown): boolean {
   return isObject(entry) && entry.deleted === true;
 }
 
-export function isOrigin(key: string): boolean {
+function isOrigin(key: string): boolean {
   const url = parseUrl(key);
   return url?.origin === key && (url.protocol === 'https:' || url.protocol === 'http:');
 }

@@ -6,7 +6,7 @@ import { type AppDocument, isTombstone } from './document.ts';
 const TICK_SECONDS = 0.001;
 
 /** When a version was made, in seconds. Without a usable `last_modified`, it is older than any that has one. */
-export function modifiedAt(entry: unknown): number {
+function modifiedAt(entry: unknown): number {
   return isObject(entry) && typeof entry.last_modified === 'number' ? toEpochSeconds(entry.last_modified) : 0;
 }
 

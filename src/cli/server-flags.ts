@@ -3,7 +3,7 @@ import type { ClientOptions } from '../library/settings.ts';
 import { ENVIRONMENTS, type NamedEnvironment } from '../settings/environments.ts';
 import { FLAG, TEXT } from './command.ts';
 
-export const USER_AGENT = `Signet/${version}`;
+const USER_AGENT = `Signet/${version}`;
 
 export const SERVER_FLAGS = { 'root-hash': TEXT, 'signer-name': TEXT, 'verify-at': TEXT, preview: FLAG } as const;
 

@@ -81,8 +81,8 @@ export const isoTime = pasted((text) => {
   throw new Error('expected a date such as 2026-12-01 or 2026-12-01T00:00:00Z');
 });
 
-export const MIN_INTERVAL_MINUTES = 1;
-export const MAX_INTERVAL_MINUTES = 7 * 24 * 60;
+const MIN_INTERVAL_MINUTES = 1;
+const MAX_INTERVAL_MINUTES = 7 * 24 * 60;
 const INTERVAL_RULE = `expected ${MIN_INTERVAL_MINUTES} to ${MAX_INTERVAL_MINUTES} minutes`;
 
 export const intervalMinutes = v.pipe(

@@ -3,7 +3,7 @@ import { DAY_MS, type Now, SECOND_MS } from '../common/time.ts';
 import { Slot, type Store } from '../storage/store.ts';
 
 /** No header can silence Signet for longer, so a server's typo heals by itself. */
-export const MAX_BACKOFF_MS = DAY_MS;
+const MAX_BACKOFF_MS = DAY_MS;
 
 export interface Backoff {
   untilMs: number;

@@ -13,8 +13,8 @@ import { changeUaid, EMPTY_STATE, type PushState } from './push-state.ts';
 import { normaliseVapidKey, Registrations } from './registrations.ts';
 import type { OpenSocket } from './socket.ts';
 
-export const MAX_CHANNELS = 200;
-export const MAX_CHANNELS_PER_OWNER = 50;
+const MAX_CHANNELS = 200;
+const MAX_CHANNELS_PER_OWNER = 50;
 /** In periodic mode, the server has nothing more once it has been quiet this long. */
 const LINGER_MS = 3 * SECOND_MS;
 

@@ -6,16 +6,12 @@ export type Dialect = 'autopush' | 'simplepush';
 
 export const SUBPROTOCOL = 'push-notification';
 export const PING = '{}';
-export const MAX_FRAME_LENGTH = 256 * KIB;
+const MAX_FRAME_LENGTH = 256 * KIB;
 
 const id = v.pipe(v.string(), v.nonEmpty(), v.maxLength(128));
 
 /** A draft's version, up to 64 bits, as decimal text. */
-export const counterSchema = v.pipe(
-  v.union([v.number(), v.string()]),
-  v.transform(String),
-  v.regex(/^(0|-?[1-9]\d{0,19})$/),
-);
+const counterSchema = v.pipe(v.union([v.number(), v.string()]), v.transform(String), v.regex(/^(0|-?[1-9]\d{0,19})$/));
 
 export const updateSchema = v.object({ channelID: id, version: counterSchema });
 export type Update = v.InferOutput<typeof updateSchema>;

@@ -8,7 +8,7 @@ import { digestOf, type Snapshot } from './mirror.ts';
 /** WebCrypto works off the main thread, so several calls at once finish sooner. */
 export const PARALLEL_CRYPTO = 32;
 
-export function tampering(what: string): SignetError {
+function tampering(what: string): SignetError {
   return new SignetError(
     'tampering',
     `The sync server's data cannot be trusted: ${what}. Nothing was changed here. You can repair the server from this device.`,

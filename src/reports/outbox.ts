@@ -3,7 +3,7 @@ import { SignetError } from '../common/errors.ts';
 import { numberKey, type Store, Table } from '../storage/store.ts';
 import type { Measurement } from './measurement.ts';
 
-export const MAX_PENDING = 500;
+const MAX_PENDING = 500;
 const MAX_FINISHED = 200;
 
 export interface OutboxItem {

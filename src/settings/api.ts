@@ -8,7 +8,7 @@ import { describeReply, type Http, jsonOf } from '../net/http.ts';
 import { anyArray, type Changeset, parseChangeset, timestampSchema } from './changeset.ts';
 import { isCollectionName, splitName } from './collection-name.ts';
 
-export const MAX_CHANGESET_BYTES = 256 * MIB;
+const MAX_CHANGESET_BYTES = 256 * MIB;
 /** Slicing saves memory and costs one more pass, which is not worth it for less. */
 const SLICE_ABOVE_BYTES = 32 * MIB;
 const MAX_LISTING_BYTES = 8 * MIB;

@@ -6,7 +6,7 @@ import { TABLE_NAMES } from './store.ts';
  * The version of the values' shapes, kept in the `state` table. IndexedDB's own version number only counts the times
  * that tables were created, since repairing a database that lost a table has to raise it too.
  */
-export const SCHEMA_VERSION = 1;
+const SCHEMA_VERSION = 1;
 const VERSION_KEY = 'schemaVersion';
 
 /** Opens the database with every table present. `onLost` is called when the connection can no longer be used. */

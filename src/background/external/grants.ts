@@ -3,7 +3,7 @@ import type { Store } from '../../storage/store.ts';
 import { StoredValue } from '../../storage/stored-value.ts';
 
 const MAX_REQUESTS = 20;
-export const MAX_FOLLOWED = 50;
+const MAX_FOLLOWED = 50;
 
 export type Scope = 'settings' | 'push';
 

@@ -8,7 +8,7 @@ import { type Grant, Grants } from '../accounts/grants.ts';
 import type { SyncParts } from '../accounts/parts.ts';
 import { type App, parseBody, type RequestContext, readRequestText, refuse } from '../http.ts';
 
-export const DOCUMENT_LOGIN_PATH = '/sync/document';
+const DOCUMENT_LOGIN_PATH = '/sync/document';
 const RESOURCE_PATH = `${DOCUMENT_LOGIN_PATH}/apps`;
 
 const MIGRATIONS = [

@@ -5,8 +5,8 @@ import { messageOf, SignetError } from '../../common/errors.ts';
 import type { JsonObject } from '../../common/json.ts';
 import { intersect, ownProperty, TRANSFORMS } from './transforms.ts';
 
-export const MAX_EXPRESSION_LENGTH = 8192;
-export const MAX_EXPRESSION_DEPTH = 100;
+const MAX_EXPRESSION_LENGTH = 8192;
+const MAX_EXPRESSION_DEPTH = 100;
 /** Filters nest, so a short expression can ask for exponential work. */
 const MAX_STEPS = 20_000;
 /** A transform may hash, which costs far more than a step of the tree. */
