@@ -43,7 +43,11 @@ export class Core {
     store: this.store,
     now: Date.now,
     isConfigured: (origin) => this.#origins.includes(origin),
-    hasHostPermission,
+    hasHostPermission: (origin) => {
+      // A request follows, and both questions go to another process, so they travel together.
+      this.#userAgentRule.get().catch(() => {});
+      return hasHostPermission(origin);
+    },
     isOnline: () => navigator.onLine,
     halt: () => this.#halt.signal,
     onChange: () => void this.statusChanged(),

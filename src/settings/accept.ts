@@ -1,3 +1,4 @@
+import { sleep } from '../common/async.ts';
 import { DAY_MS } from '../common/time.ts';
 import { resolveServerLink } from '../common/urls.ts';
 import type { Http } from '../net/http.ts';
@@ -9,6 +10,8 @@ import { historyWrites, toHistoryEntry } from './history.ts';
 import type { LocalCopy } from './local-copies.ts';
 import { signatureEntries } from './signatures/entries.ts';
 import { applyChanges, readRecords, type SignedContent } from './signed-content.ts';
+
+const MANY_RECORDS = 500;
 
 /** Merges a changeset and verifies the result. Nothing is stored. */
 export async function verifyChangeset(
@@ -29,7 +32,9 @@ export async function verifyChangeset(
   // The first chain travels while the records are serialised. Its failure is met again, in order, by the verifier.
   const firstX5u = signatureEntries(metadata)[0]?.x5u;
   const firstChain = firstX5u === undefined ? undefined : loadChain(firstX5u);
-  firstChain?.catch(() => {});
+  const arrival = firstChain?.catch(() => {});
+  // Serialising holds the thread, so the request first gets a moment to leave.
+  if (changes.length >= MANY_RECORDS) await Promise.race([arrival, sleep(1)]);
   const content = applyChanges(changes, timestamp, base);
 
   const verified = await context.verifier.verify(content.bytes, metadata, trust, (x5u) =>

@@ -11,7 +11,7 @@ import { hasNewerDump } from './import-dump.ts';
 import { unpackMozLz4 } from './mozlz4.ts';
 
 /** The bundle costs two requests and carries collections that we may not follow, so a few are fetched singly. */
-const MIN_COLLECTIONS_FOR_BUNDLE = 5;
+export const MIN_COLLECTIONS_FOR_BUNDLE = 5;
 const MAX_BUNDLE_BYTES = 64 * MIB;
 const WHAT = 'The startup bundle';
 

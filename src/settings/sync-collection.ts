@@ -1,11 +1,10 @@
-import { SignetError } from '../common/errors.ts';
+import type { SignetError } from '../common/errors.ts';
 import type { Http } from '../net/http.ts';
 import type { UptakeStatus } from '../uptake/status.ts';
 import { commitCopy, isBelievable, verifyChangeset } from './accept.ts';
 import { fetchChangeset } from './api.ts';
-import { checkCopy } from './check-copy.ts';
 import type { Context } from './context.ts';
-import { importNewerDump } from './import-dump.ts';
+import type { LocalCheck } from './local-check.ts';
 import type { LocalCopy } from './local-copies.ts';
 import { RENEW_BEFORE_MS } from './signatures/expiry.ts';
 import { VerificationError } from './signatures/report.ts';
@@ -24,38 +23,6 @@ export interface CollectionSync {
 export interface Synced {
   isChanged: boolean;
   timestamp: number;
-}
-
-interface Local {
-  copy: LocalCopy | null;
-  isSound: boolean;
-}
-
-/** The copy to build on: the stored one unless it is corrupt, or a dump that is newer. It needs no network. */
-export function checkLocal(sync: CollectionSync, onLoaded?: (unchecked: LocalCopy) => void): Promise<Local> {
-  return sync.context.turns.take(sync.collection, () => checkAndRepair(sync, onLoaded));
-}
-
-async function checkAndRepair(
-  { context, collection, onSetback }: CollectionSync,
-  onLoaded?: (unchecked: LocalCopy) => void,
-): Promise<Local> {
-  // A value can stay unreadable while the database works, as when Chrome loses the file behind a large one. If it is
-  // the database that fails, the reset below says so.
-  const load = (): Promise<LocalCopy | null> => context.copies.load(collection);
-  const stored = await load()
-    .catch(load)
-    .catch(() => 'unreadable' as const);
-  let copy = stored === 'unreadable' ? null : stored;
-  if (copy) onLoaded?.(copy);
-  const condition = copy && (await checkCopy(context, collection, copy));
-  if (stored === 'unreadable' || condition === 'corrupt') {
-    await context.copies.reset(collection);
-    onSetback('corruption_error', new SignetError('corrupt_copy', 'The local copy no longer verified and was reset.'));
-    copy = null;
-  }
-  const dump = await importNewerDump(context, collection, copy);
-  return dump ?? { copy, isSound: condition === 'sound' };
 }
 
 function isDueForRenewal({ context, collection }: CollectionSync, { expiresAtMs }: LocalCopy): boolean {
@@ -84,7 +51,7 @@ async function fetchUpdate(
     cacheKey,
     isRetry ? undefined : good?.timestamp,
   );
-  if (!good?.proof && context.server.trustFor(collection)) context.verifier.warmUp();
+  context.chains.warmUp();
   const reply = await fetching;
   if (good && reply.timestamp < good.timestamp) return null;
   const base = reply.isDelta && good ? good : undefined;
@@ -97,22 +64,20 @@ async function fetchUpdate(
  * collection's sync turn. The store changes in one commit, after verification, so a failure or a kill at any line leaves
  * the last good copy.
  */
-export async function syncCollection(sync: CollectionSync, expected: number): Promise<Synced> {
+export async function syncCollection(sync: CollectionSync, local: LocalCheck, expected: number): Promise<Synced> {
   const { context, collection } = sync;
   // A delta that is sure to be needed is fetched and verified while the copy under it is still being checked, so that
   // the two hashes run side by side. It is used only if that very copy passes.
-  let early: { base: LocalCopy; update: Promise<Update | null> } | undefined;
-  const { copy, isSound } = await checkLocal(sync, (base) => {
-    if (!base.proof || expected <= base.timestamp) return;
-    early = { base, update: fetchUpdate(sync, base, expected) };
-    early.update.catch(() => {});
-  });
+  const unchecked = await local.unchecked;
+  const early = unchecked?.proof && expected > unchecked.timestamp ? fetchUpdate(sync, unchecked, expected) : undefined;
+  early?.catch(() => {});
+  const { copy, isSound } = await local.checked;
   const good = copy && isBelievable(copy, context.now()) ? copy : null;
   const isCurrent = good && isSound && expected !== 0 && expected <= good.timestamp;
 
   let update: Update | null = null;
   try {
-    if (early?.base === good) update = await early.update;
+    if (early && unchecked === good) update = await early;
     else if (!isCurrent || (sync.isTimed && isDueForRenewal(sync, good)))
       update = await fetchUpdate(sync, good, expected);
   } catch (error) {

@@ -4,12 +4,13 @@ import type { Http } from '../net/http.ts';
 import type { UptakeEvent } from '../uptake/log.ts';
 import { MONITOR_SOURCE, outcomeOf, SYNC_SOURCE, statusOf, type Trigger, type UptakeStatus } from '../uptake/status.ts';
 import { fetchListing, type Listing } from './api.ts';
-import { expandPatterns, isPreview, previewTwin, publishedTwin } from './collection-name.ts';
+import { expandPatterns, isCollectionName, isPreview, previewTwin, publishedTwin } from './collection-name.ts';
 import { type Context, takeSyncTurn } from './context.ts';
+import { startLocalCheck } from './local-check.ts';
 import type { LastCheck } from './local-copies.ts';
 import { VerificationError } from './signatures/report.ts';
-import { importStartupBundle } from './startup-bundle.ts';
-import { type CollectionSync, checkLocal, syncCollection } from './sync-collection.ts';
+import { importStartupBundle, MIN_COLLECTIONS_FOR_BUNDLE } from './startup-bundle.ts';
+import { type CollectionSync, syncCollection } from './sync-collection.ts';
 
 /** As many as a browser opens connections to one HTTP/1.1 host. */
 const PARALLEL_COLLECTIONS = 6;
@@ -56,6 +57,7 @@ export class SyncRun {
   readonly #http: Http;
   readonly #events: UptakeEvent[] = [];
   readonly #checks: LastCheck[] = [];
+  #polling: Promise<void> | undefined;
   #listing: Listing | undefined;
   #pollError: ErrorInfo | undefined;
   #isBehind = false;
@@ -70,10 +72,13 @@ export class SyncRun {
     const context = this.#context;
     const startedAtMs = context.now();
     context.onProgress({ kind: 'sync', done: 0, total: 0 });
-    if (context.server.poll) await this.#poll();
+    const { patterns } = this.#request;
+    if (context.server.poll) this.#polling = this.#poll();
+    // A few named collections need neither the list nor the bundle, so their copies are checked during the poll.
+    if (patterns.length >= MIN_COLLECTIONS_FOR_BUNDLE || !patterns.every(isCollectionName)) await this.#polling;
 
     const listed = namesForUsers(context, Object.keys(this.#listing?.collections ?? {}));
-    const collections = expandPatterns(this.#request.patterns, listed);
+    const collections = expandPatterns(patterns, listed);
     const onServer = collections.map((collection) => nameOnServer(context, collection));
     const bundled = this.#pollError ? new Set<string>() : await importStartupBundle(context, this.#http, onServer);
 
@@ -84,6 +89,7 @@ export class SyncRun {
       context.onProgress({ kind: 'sync', done: ++done, total: collections.length });
       return { collection, ...result };
     });
+    await this.#polling;
 
     const status = this.#overallStatus(results);
     const error = this.#pollError ?? results.find((result) => result.error)?.error;
@@ -131,7 +137,7 @@ export class SyncRun {
 
   async #syncOne(collection: string, wasBundled: boolean): Promise<Omit<SyncResult, 'collection'>> {
     const context = this.#context;
-    const startedAtMs = context.now();
+    let startedAtMs = context.now();
     const sync: CollectionSync = {
       context,
       http: this.#http,
@@ -149,13 +155,16 @@ export class SyncRun {
     };
     const failed = (error: ErrorInfo): Omit<SyncResult, 'collection'> => ({ status: statusOf(error.code), error });
 
+    const local = startLocalCheck(context, collection, (why) => sync.onSetback('corruption_error', why));
+    await this.#polling;
+    startedAtMs = context.now();
     try {
       if (this.#pollError) {
-        if (this.#pollError.code !== 'storage_unavailable') await checkLocal(sync);
+        if (this.#pollError.code !== 'storage_unavailable') await local.checked;
         return finish(failed(this.#pollError));
       }
       const expected = this.#listing?.collections[collection] ?? 0;
-      const { isChanged, timestamp } = await syncCollection(sync, expected);
+      const { isChanged, timestamp } = await syncCollection(sync, local, expected);
       if (timestamp < expected) this.#isBehind = true;
       return finish({ status: isChanged || wasBundled ? 'success' : 'up_to_date' }, { timestamp });
     } catch (error) {

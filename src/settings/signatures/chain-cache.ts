@@ -1,4 +1,4 @@
-import { Shared } from '../../common/async.ts';
+import { Lazy, Shared } from '../../common/async.ts';
 import { KIB } from '../../common/bytes.ts';
 import type { Now } from '../../common/time.ts';
 import type { Http } from '../../net/http.ts';
@@ -17,31 +17,40 @@ interface CachedChain {
 export class ChainCache {
   readonly #store: Store;
   readonly #chains: Table<CachedChain>;
+  readonly #byUrl: Lazy<Map<string, CachedChain>>;
   readonly #now: Now;
   readonly #loads = new Shared<string>();
 
   constructor(store: Store, now: Now) {
     this.#store = store;
     this.#chains = new Table(store, 'chains');
+    this.#byUrl = new Lazy(async () => new Map((await this.#chains.values()).map((chain) => [chain.url, chain])));
     this.#now = now;
+  }
+
+  /** Reads the stored chains while the caller waits for the network. */
+  warmUp(): void {
+    this.#byUrl.get().catch(() => {});
   }
 
   get(http: Http, url: string, { refetch }: { refetch: boolean }): Promise<string> {
     return this.#loads.run(`${refetch} ${url}`, async () => {
-      const cached = refetch ? undefined : await this.#chains.get(url);
+      const byUrl = await this.#byUrl.get();
+      const cached = refetch ? undefined : byUrl.get(url);
       if (cached) return cached.pem;
       const pem = new TextDecoder().decode((await http({ url, maxBytes: MAX_CHAIN_BYTES })).body);
-      // Failing to cache costs one more download later, and no more.
-      if (pem.includes('-----END CERTIFICATE-----')) await this.#keep(url, pem).catch(() => {});
+      if (pem.includes('-----END CERTIFICATE-----')) this.#keep(byUrl, { url, pem, storedAtMs: this.#now() });
       return pem;
     });
   }
 
-  async #keep(url: string, pem: string): Promise<void> {
-    const newestFirst = (await this.#chains.values()).sort((a, b) => b.storedAtMs - a.storedAtMs);
-    await this.#store.write([
-      ...newestFirst.slice(MAX_CACHED_CHAINS - 1).map((chain) => this.#chains.delete(chain.url)),
-      this.#chains.put(url, { url, pem, storedAtMs: this.#now() }),
-    ]);
+  #keep(byUrl: Map<string, CachedChain>, chain: CachedChain): void {
+    const oldest = [...byUrl.values()].sort((a, b) => b.storedAtMs - a.storedAtMs).slice(MAX_CACHED_CHAINS - 1);
+    for (const { url } of oldest) byUrl.delete(url);
+    byUrl.set(chain.url, chain);
+    // Failing to store it costs one more download later, and no more.
+    this.#store
+      .write([...oldest.map(({ url }) => this.#chains.delete(url)), this.#chains.put(chain.url, chain)])
+      .catch(() => {});
   }
 }

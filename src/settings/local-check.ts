@@ -1,0 +1,47 @@
+import { SignetError } from '../common/errors.ts';
+import { checkCopy } from './check-copy.ts';
+import type { Context } from './context.ts';
+import { importNewerDump } from './import-dump.ts';
+import type { LocalCopy } from './local-copies.ts';
+
+interface Checked {
+  /** The one to build on: the stored copy unless it is corrupt, or a dump that is newer. */
+  copy: LocalCopy | null;
+  isSound: boolean;
+}
+
+/** A check under way. It needs no network, so a sync runs it beside its requests. */
+export interface LocalCheck {
+  /** The stored copy, as soon as it is read. Nothing may rest on it until `checked` names that very object. */
+  unchecked: Promise<LocalCopy | null>;
+  checked: Promise<Checked>;
+}
+
+/** Starts checking a collection's local copy, and resets one that no longer verifies. */
+export function startLocalCheck(context: Context, collection: string, onReset: (why: SignetError) => void): LocalCheck {
+  let onRead: (copy: LocalCopy | null) => void = () => {};
+  const unchecked = new Promise<LocalCopy | null>((resolve) => {
+    onRead = resolve;
+  });
+  const checked = context.turns.take(collection, async (): Promise<Checked> => {
+    // A value can stay unreadable while the database works, as when Chrome loses the file behind a large one. If it is
+    // the database that fails, the reset below says so.
+    const load = (): Promise<LocalCopy | null> => context.copies.load(collection);
+    const stored = await load()
+      .catch(load)
+      .catch(() => 'unreadable' as const);
+    let copy = stored === 'unreadable' ? null : stored;
+    onRead(copy);
+    if (!copy?.proof && context.server.trustFor(collection)) context.verifier.warmUp();
+    const condition = copy && (await checkCopy(context, collection, copy));
+    if (stored === 'unreadable' || condition === 'corrupt') {
+      await context.copies.reset(collection);
+      onReset(new SignetError('corrupt_copy', 'The local copy no longer verified and was reset.'));
+      copy = null;
+    }
+    return (await importNewerDump(context, collection, copy)) ?? { copy, isSound: condition === 'sound' };
+  });
+  // Its failure is met by whoever awaits it, which may be a poll later.
+  checked.catch(() => {});
+  return { unchecked, checked };
+}
