@@ -164,7 +164,7 @@ inBothBrowsers('syncing', (browser) => {
   });
 
   test('a broken defaults.json is named, and nothing falls back to production', async () => {
-    const signet = await browser.install({}, { files: { 'defaults.json': '{"settings": {"environment": "Custom"}}' } });
+    const signet = await browser.install({}, { files: { 'defaults.json': '{"settings": {"environment": "costum"}}' } });
     expect(await signet.reply('settings.sync')).toMatchObject({
       error: { code: 'bad_config', message: expect.stringContaining('"settings.environment"') },
     });
