@@ -1,50 +1,48 @@
 import { readdirSync } from 'node:fs';
 import { resolve } from 'node:path';
-import type { InlineConfig } from 'vite';
+import { type InlineConfig, mergeConfig } from 'vite';
 
 const at = (path: string): string => resolve(import.meta.dirname, path);
 
-/** The two bundles of the extension. `scripts/build` runs them into one folder. */
-export function extensionConfigs(outDir: string, without: readonly string[]): InlineConfig[] {
-  const define = { WITH_APPS: String(!without.includes('apps')), WITH_REPORTS: String(!without.includes('reports')) };
-  const shared: InlineConfig = { configFile: false, logLevel: 'warn', define };
-  const build = {
-    outDir,
-    emptyOutDir: false,
-    target: ['chrome125', 'firefox140'],
-    modulePreload: false,
-    reportCompressedSize: false,
+function extensionConfig(outDir: string, without: readonly string[], licenseFile: string): InlineConfig {
+  return {
+    configFile: false,
+    logLevel: 'warn',
+    define: { WITH_APPS: String(!without.includes('apps')), WITH_REPORTS: String(!without.includes('reports')) },
+    build: {
+      outDir,
+      emptyOutDir: false,
+      target: ['chrome125', 'firefox140'],
+      modulePreload: false,
+      reportCompressedSize: false,
+      chunkSizeWarningLimit: 1000,
+      license: { fileName: `licenses/${licenseFile}` },
+    },
   };
-  return [
-    {
-      ...shared,
-      root: at('src/pages'),
-      publicDir: at('public'),
-      build: {
-        ...build,
-        license: { fileName: 'licenses/pages.md' },
-        rolldownOptions: { input: [at('src/pages/popup.html'), at('src/pages/options.html')] },
-      },
-    },
-    {
-      ...shared,
-      root: at('.'),
-      publicDir: false,
-      // One classic script, since a service worker has no dynamic import. What the source imports dynamically is
-      // inlined, and still evaluated only on first use.
-      build: {
-        ...build,
-        license: { fileName: 'licenses/background.md' },
-        chunkSizeWarningLimit: 1000,
-        lib: {
-          entry: at('src/background/main.ts'),
-          formats: ['iife'],
-          name: 'signet',
-          fileName: () => 'background.js',
-        },
-      },
-    },
-  ];
+}
+
+export function pagesConfig(outDir: string, without: readonly string[]): InlineConfig {
+  return mergeConfig(extensionConfig(outDir, without, 'pages.md'), {
+    root: at('src/pages'),
+    publicDir: at('public'),
+    build: { rolldownOptions: { input: [at('src/pages/popup.html'), at('src/pages/options.html')] } },
+  });
+}
+
+/**
+ * Firefox compiles all of a background's script at each wake, so there the rarely needed libraries are files of their
+ * own. A service worker has no dynamic import: it gets one classic script, which evaluates them only on first use.
+ */
+export function backgroundConfig(outDir: string, without: readonly string[], isServiceWorker: boolean): InlineConfig {
+  const entry = at('src/background/main.ts');
+  const output = { entryFileNames: 'background.js', chunkFileNames: 'background/[name].js' };
+  return mergeConfig(extensionConfig(outDir, without, 'background.md'), {
+    root: at('.'),
+    publicDir: false,
+    build: isServiceWorker
+      ? { lib: { entry, formats: ['iife'], name: 'signet', fileName: () => 'background.js' } }
+      : { rolldownOptions: { input: entry, output } },
+  });
 }
 
 /** The package's exports and its command. Dependencies stay imports, and each source file stays a file. */

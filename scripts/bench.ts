@@ -62,7 +62,11 @@ try {
   if (parts.includes('load')) await measureLoad(scratch);
 
   const machine = `${cpus().length} cores of ${cpus()[0]?.model}, ${Math.round(totalmem() / 2 ** 30)} GiB`;
-  console.log(`\nThe worker's script: ${rounded((await stat(join(scratch, 'chrome/background.js'))).size / 1000)} kB.`);
+  const scriptKb = async (target: string): Promise<string> =>
+    rounded((await stat(join(scratch, target, 'background.js'))).size / 1000);
+  console.log(
+    `\nScript parsed at a wake: ${await scriptKb('chrome')} kB in Chromium, ${await scriptKb('firefox')} kB in Firefox.`,
+  );
   console.log(
     `${[...versions, `Node ${process.versions.node}`].join(', ')}; ${machine}; ${DATA_SOURCE}; ${rounds} rounds.`,
   );

@@ -8,7 +8,7 @@ import type { BenchBrowser } from './signet.ts';
 
 const WORKS = {
   wake: 'Waking the worker, to its first answer',
-  beforeScript: "Of that, the browser's share, before the script starts",
+  beforeScript: 'Of that, before the script starts: a new context, and compiling',
   popup: 'Popup with 100 collections followed, from its opening to its status painted',
   popupFromClick: 'The same, from asking the browser to open it',
   broadcast: 'Broadcast to verified data, 20 records',

@@ -124,7 +124,7 @@ export class BenchBrowser {
     await sleep(700);
   }
 
-  /** A worker that has only just started: its JIT is cold, and it has not loaded the X.509 library. */
+  /** A worker that has only just started: its code is loaded, and its JIT is cold. */
   async renewWorker(): Promise<void> {
     await this.stopWorker();
     await this.time('status.get');

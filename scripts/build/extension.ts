@@ -3,7 +3,7 @@ import { cp, mkdir, rm, writeFile } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { build } from 'vite';
 import { DUMP_INDEX_FILE } from '../../src/settings/dumps.ts';
-import { extensionConfigs } from '../../vite.config.ts';
+import { backgroundConfig, pagesConfig } from '../../vite.config.ts';
 import { manifestFor, type OptionalFeature, TARGETS } from './manifest.ts';
 
 export const PROJECT_FOLDER = resolve(import.meta.dirname, '../..');
@@ -20,13 +20,12 @@ export function writeJson(path: string, value: unknown): Promise<void> {
   return writeFile(path, `${JSON.stringify(value, null, 2)}\n`);
 }
 
-/** Writes an unpacked extension for each browser. They differ in their manifests alone. */
+/** Writes an unpacked extension for each browser. They differ in their manifests and backgrounds alone. */
 export async function buildExtension(options: BuildOptions = {}): Promise<void> {
   const { outFolder = DIST_FOLDER, dumpsFolder = join(PROJECT_FOLDER, 'dumps'), without = [] } = options;
   const [chrome, firefox] = [join(outFolder, 'chrome'), join(outFolder, 'firefox')];
   await Promise.all([chrome, firefox].map((folder) => rm(folder, { recursive: true, force: true })));
-  for (const config of extensionConfigs(chrome, without)) await build(config);
-
+  await build(pagesConfig(chrome, without));
   await cp(join(PROJECT_FOLDER, 'LICENSE'), join(chrome, 'licenses/signet.txt'));
 
   const dumps = join(chrome, 'dumps');
@@ -36,5 +35,8 @@ export async function buildExtension(options: BuildOptions = {}): Promise<void> 
   if (existsSync(dumpsFolder)) await cp(dumpsFolder, dumps, { recursive: true });
 
   await cp(chrome, firefox, { recursive: true });
-  for (const target of TARGETS) await writeJson(join(outFolder, target, 'manifest.json'), manifestFor(target, without));
+  for (const target of TARGETS) {
+    await build(backgroundConfig(join(outFolder, target), without, target === 'chrome'));
+    await writeJson(join(outFolder, target, 'manifest.json'), manifestFor(target, without));
+  }
 }

@@ -33,7 +33,7 @@ export function manifestFor(target: Target, without: readonly OptionalFeature[] 
     ...(features.includes('reports') && { optional_permissions: ['proxy'] }),
     // Otherwise the button, and its badge, start out hidden in the extensions menu.
     action: { ...manifest.action, default_area: 'navbar' },
-    background: { scripts: ['background.js'] },
+    background: { scripts: ['background.js'], type: 'module' },
     browser_specific_settings: {
       gecko: {
         id: FIREFOX_ID,

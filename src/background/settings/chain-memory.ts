@@ -1,5 +1,5 @@
 import browser from 'webextension-polyfill';
-import type { Chain } from '../../settings/signatures/chain.ts';
+import { type Chain, loadX509 } from '../../settings/signatures/chain.ts';
 import type { ChainMemory } from '../../settings/signatures/verifier.ts';
 
 const KEY = 'chains';
@@ -15,3 +15,8 @@ export const chainMemory: ChainMemory = {
   set: async (pem, chain) =>
     browser.storage.session.set({ [KEY]: [...(await read()), [pem, chain]].slice(-MAX_CHAINS) }),
 };
+
+/** With no chain remembered, the next sync has one to parse. The library for that is slow to start, so it starts now. */
+export async function prepareForFirstChain(): Promise<void> {
+  if ((await read()).length === 0) await loadX509();
+}

@@ -14,7 +14,7 @@ import { Deadline } from '../deadline.ts';
 import type { Feature } from '../feature.ts';
 import { whileAwake } from '../keep-awake.ts';
 import { readPackagedFile } from '../packaged-files.ts';
-import { chainMemory } from './chain-memory.ts';
+import { chainMemory, prepareForFirstChain } from './chain-memory.ts';
 import { browserFilterEnv } from './filter-env.ts';
 
 /** How the last sync of everything followed ended. */
@@ -156,6 +156,7 @@ export class SettingsService implements Feature {
   async onWake(): Promise<void> {
     const { settings } = await this.#core.config();
     await this.deadline.restore(Date.now() + withJitter(settings.intervalMinutes * MINUTE_MS));
+    await prepareForFirstChain();
   }
 
   onStartup(): Promise<void> {
