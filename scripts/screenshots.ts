@@ -7,13 +7,13 @@ import { launch, sendFrom, stageExtension } from './browsers/launch.ts';
 import { buildExtension, PROJECT_FOLDER } from './build/extension.ts';
 
 const PICTURES = [
-  { name: 'popup', path: 'popup.html', width: 380, height: 620, readyText: 'main/greetings' },
+  { name: 'popup', path: 'popup.html', width: 380, height: 600, readyText: 'main/greetings' },
   {
     name: 'records',
     path: 'options.html#/collections/main/feature-flags/records',
     width: 1080,
     height: 620,
-    readyText: 'filter_expression',
+    readyText: 'voice-notes',
   },
 ];
 
@@ -37,7 +37,7 @@ try {
     await sendFrom(page, { type: 'settings.sync' });
     await page.waitForSelector(`::-p-text(${readyText})`);
     await page.waitForNetworkIdle();
-    await page.screenshot({ path: `${join(PROJECT_FOLDER, 'docs', name)}.png` });
+    await (await page.$('body'))?.screenshot({ path: `${join(PROJECT_FOLDER, 'docs', name)}.png` });
   }
 } finally {
   for (const cleanUp of cleanUps.reverse()) await cleanUp();
