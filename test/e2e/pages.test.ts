@@ -212,7 +212,7 @@ inBothBrowsers('the pages', (browser) => {
     const signet = await browser.install(defaultsFor(mock.custom, { follow: ['main/a'] }));
     const page = await openPage(signet, 'options.html#/settings');
     await expectText(page, /Signet uses \d/);
-    expect(await page.evaluate(() => document.querySelector('[name=environment]').disabled)).toBe(true);
+    await expect.poll(() => page.evaluate(() => document.querySelector('[name=environment]')?.disabled)).toBe(true);
     expect(await signet.reply('config.set', { patch: { settings: { preview: true } } })).toMatchObject({
       error: { code: 'locked' },
     });

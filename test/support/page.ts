@@ -75,6 +75,22 @@ export async function takeDownload(browser, name) {
   return bytes;
 }
 
+/** Tries a wide date in each cell that holds one, so that the result does not depend on the hour of the run. */
+function clippedDates(page) {
+  return page.evaluate(() =>
+    [...document.querySelectorAll('.table tbody td')].flatMap((cell) => {
+      const date = /^\w{3} \d+, \d{4}, \d+:\d\d(:\d\d)?\s[AP]M$/.exec(cell.textContent);
+      if (!date) return [];
+      const trial = cell.cloneNode();
+      trial.textContent = `May 28, 2028, 10:48${date[1] ? ':48' : ''} AM`;
+      cell.replaceWith(trial);
+      const isClipped = trial.scrollWidth > trial.clientWidth;
+      trial.replaceWith(cell);
+      return isClipped ? [trial.textContent] : [];
+    }),
+  );
+}
+
 /** Checks the page with axe-core in light and dark. With SIGNET_SCREENSHOTS set to a folder, it also saves both. */
 export async function audit(browser, page, name) {
   await page.evaluate(`globalThis.axe ? 0 : (() => { ${axe.source} })()`);
@@ -98,6 +114,7 @@ export async function audit(browser, page, name) {
     });
   }
   expect(colours.size, 'light and dark differ').toBe(2);
+  expect(await clippedDates(page), `${name}, dates cut off`).toEqual([]);
 }
 
 export async function openPage(extension, path) {

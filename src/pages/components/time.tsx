@@ -3,6 +3,9 @@ import { SECOND_MS } from '../../common/time.ts';
 import { formatCountdown, formatDate, formatRelative } from '../shared/format.ts';
 import { useNow } from '../shared/hooks.ts';
 
+/** Column widths that hold the widest date of each time style. */
+export const DATE_WIDTH = { short: '11.5rem', medium: '13rem' };
+
 export function Relative({ atMs }: { atMs: number }): JSX.Element {
   return <span title={formatDate(atMs, 'medium')}>{formatRelative(atMs, useNow(5 * SECOND_MS))}</span>;
 }

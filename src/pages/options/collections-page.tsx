@@ -12,7 +12,7 @@ import { Loaded } from '../components/loaded.tsx';
 import { Empty, ErrorNotice } from '../components/notice.tsx';
 import { SignaturePill, StatusPill } from '../components/pill.tsx';
 import { SyncButton } from '../components/sync-button.tsx';
-import { Relative, Timestamp } from '../components/time.tsx';
+import { DATE_WIDTH, Relative, Timestamp } from '../components/time.tsx';
 import { formatSize } from '../shared/format.ts';
 import { type Action, useAction, useQuery } from '../shared/hooks.ts';
 import { t } from '../shared/i18n.ts';
@@ -55,13 +55,13 @@ function columnsFor(following: Following, action: Action, isPaused: boolean): Co
     },
     {
       label: t('serverTimestamp'),
-      width: '10.25rem',
+      width: DATE_WIDTH.short,
       sortKey: (row) => row.serverTimestamp ?? -1,
       cell: (row) => <Timestamp value={row.serverTimestamp} />,
     },
     {
       label: t('localTimestamp'),
-      width: '10.25rem',
+      width: DATE_WIDTH.short,
       sortKey: ({ local }) => local?.timestamp ?? -1,
       cell: ({ local }) => <Timestamp value={local?.timestamp} />,
     },

@@ -3,6 +3,7 @@ import { Button } from '../../components/button.tsx';
 import { type Column, DataTable } from '../../components/data-table.tsx';
 import { ConfirmButton } from '../../components/dialog.tsx';
 import { Empty, ErrorNotice } from '../../components/notice.tsx';
+import { DATE_WIDTH } from '../../components/time.tsx';
 import { formatDate } from '../../shared/format.ts';
 import { useAction } from '../../shared/hooks.ts';
 import { t } from '../../shared/i18n.ts';
@@ -21,7 +22,7 @@ export function TrashTab({ trash }: { trash: Item[] }): JSX.Element {
       width: '8rem',
       cell: ({ cause }) => t(cause === 'deleted' ? 'change_deleted' : 'overwritten'),
     },
-    { label: t('time'), width: '11rem', sortKey: ({ atMs }) => atMs, cell: ({ atMs }) => formatDate(atMs) },
+    { label: t('time'), width: DATE_WIDTH.short, sortKey: ({ atMs }) => atMs, cell: ({ atMs }) => formatDate(atMs) },
     { label: t('receipts'), width: '6rem', cell: ({ hasReceipts }) => (hasReceipts ? t('kept') : '—') },
     {
       label: t('actions'),

@@ -10,6 +10,7 @@ import { ConfirmButton, Dialog } from '../../components/dialog.tsx';
 import { JsonView } from '../../components/json-view.tsx';
 import { Empty, ErrorNotice, Notice } from '../../components/notice.tsx';
 import { Pill } from '../../components/pill.tsx';
+import { DATE_WIDTH } from '../../components/time.tsx';
 import { formatDate } from '../../shared/format.ts';
 import { useAction } from '../../shared/hooks.ts';
 import { t } from '../../shared/i18n.ts';
@@ -37,7 +38,12 @@ export function OutboxCard({
   const detailOf = (item: OutboxItem): string | undefined =>
     item.state === 'unconfirmed' ? t('unconfirmedHint') : (item.measurementId ?? item.error);
   const columns: Column<OutboxItem>[] = [
-    { label: t('time'), width: '11rem', sortKey: ({ id }) => id, cell: ({ queuedAtMs }) => formatDate(queuedAtMs) },
+    {
+      label: t('time'),
+      width: DATE_WIDTH.short,
+      sortKey: ({ id }) => id,
+      cell: ({ queuedAtMs }) => formatDate(queuedAtMs),
+    },
     { label: t('subject'), cell: ({ measurement }) => measurement.input ?? t('uptakeSummary') },
     {
       label: t('state'),

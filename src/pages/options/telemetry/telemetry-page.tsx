@@ -8,6 +8,7 @@ import { Select } from '../../components/fields.tsx';
 import { Loaded } from '../../components/loaded.tsx';
 import { Empty } from '../../components/notice.tsx';
 import { StatusPill } from '../../components/pill.tsx';
+import { DATE_WIDTH } from '../../components/time.tsx';
 import { toCsv } from '../../shared/csv.ts';
 import { formatDate, formatDuration } from '../../shared/format.ts';
 import { useQuery } from '../../shared/hooks.ts';
@@ -28,7 +29,12 @@ function exportCsv(events: UptakeEvent[]): void {
 function EventTable({ events }: { events: UptakeEvent[] }): JSX.Element {
   const rows = useMemo(() => events.map((event, index) => ({ ...event, index })).reverse(), [events]);
   const columns: Column<Row>[] = [
-    { label: t('time'), width: '12rem', sortKey: ({ index }) => index, cell: ({ atMs }) => formatDate(atMs, 'medium') },
+    {
+      label: t('time'),
+      width: DATE_WIDTH.medium,
+      sortKey: ({ index }) => index,
+      cell: ({ atMs }) => formatDate(atMs, 'medium'),
+    },
     { label: t('source'), sortKey: ({ source }) => source, cell: ({ source }) => source },
     {
       label: t('status'),
