@@ -79,10 +79,10 @@ export async function takeDownload(browser, name) {
 function clippedDates(page) {
   return page.evaluate(() =>
     [...document.querySelectorAll('.table tbody td')].flatMap((cell) => {
-      const date = /^\w{3} \d+, \d{4}, \d+:\d\d(:\d\d)?\s[AP]M$/.exec(cell.textContent);
+      const date = /^(?:(\w{3}) \d+, \d{4}|[\d/]+), \d+:\d\d(:\d\d)?\s[AP]M$/.exec(cell.textContent);
       if (!date) return [];
       const trial = cell.cloneNode();
-      trial.textContent = `May 28, 2028, 10:48${date[1] ? ':48' : ''} AM`;
+      trial.textContent = `${date[1] ? 'May 28, 2028' : '12/28/28'}, 10:48${date[2] ? ':48' : ''} AM`;
       cell.replaceWith(trial);
       const isClipped = trial.scrollWidth > trial.clientWidth;
       trial.replaceWith(cell);

@@ -55,15 +55,15 @@ function columnsFor(following: Following, action: Action, isPaused: boolean): Co
     },
     {
       label: t('serverTimestamp'),
-      width: DATE_WIDTH.short,
+      width: DATE_WIDTH.compact,
       sortKey: (row) => row.serverTimestamp ?? -1,
-      cell: (row) => <Timestamp value={row.serverTimestamp} />,
+      cell: (row) => <Timestamp style="compact" value={row.serverTimestamp} />,
     },
     {
       label: t('localTimestamp'),
-      width: DATE_WIDTH.short,
+      width: DATE_WIDTH.compact,
       sortKey: ({ local }) => local?.timestamp ?? -1,
-      cell: ({ local }) => <Timestamp value={local?.timestamp} />,
+      cell: ({ local }) => <Timestamp style="compact" value={local?.timestamp} />,
     },
     {
       label: t('lastCheck'),

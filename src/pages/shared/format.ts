@@ -30,10 +30,18 @@ export function formatRelative(atMs: number, nowMs: number): string {
   );
 }
 
+const DATE_STYLES = {
+  compact: { dateStyle: 'short', timeStyle: 'short' },
+  short: { dateStyle: 'medium', timeStyle: 'short' },
+  medium: { dateStyle: 'medium', timeStyle: 'medium' },
+} as const;
+
+export type DateStyle = keyof typeof DATE_STYLES;
+
 /** A server's timestamp need not be a date at all. */
-export function formatDate(atMs: number, timeStyle: 'short' | 'medium' = 'short'): string {
+export function formatDate(atMs: number, style: DateStyle = 'short'): string {
   if (Number.isNaN(new Date(atMs).getTime())) return String(atMs);
-  return cached(timeStyle, () => new Intl.DateTimeFormat(undefined, { dateStyle: 'medium', timeStyle })).format(atMs);
+  return cached(style, () => new Intl.DateTimeFormat(undefined, DATE_STYLES[style])).format(atMs);
 }
 
 export function formatSize(sizeBytes: number): string {
