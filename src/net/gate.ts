@@ -135,8 +135,8 @@ export class Gate {
       clearTimeout(stallTimer);
       stallTimer = timeOut(stallTimeoutMs, 'sent nothing more for');
     };
-    const halt = this.#options.halt?.();
-    const signal = halt ? AbortSignal.any([abort.signal, halt]) : abort.signal;
+    const others = [this.#options.halt?.(), request.signal].filter((each) => each !== undefined);
+    const signal = others.length > 0 ? AbortSignal.any([abort.signal, ...others]) : abort.signal;
 
     let isRead = false;
     try {

@@ -12,6 +12,8 @@ export interface HttpRequest {
   isProxied?: boolean;
   /** The most that the body may hold once decompressed. The download stops there. */
   maxBytes: number;
+  /** Once it aborts, the request fails with its reason, whether it has left yet or not. */
+  signal?: AbortSignal;
   onProgress?: (receivedBytes: number) => void;
 }
 

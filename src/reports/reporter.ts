@@ -52,6 +52,7 @@ export class Reporter {
   readonly #state: StoredValue<{ consent: Consent | null; lastError: ErrorInfo | null }>;
   readonly #known: StoredValue<CollectorState>;
   readonly #turns = new Turns();
+  #withdrawal = new AbortController();
   #submittedInAll = 0;
 
   constructor(options: ReporterOptions) {
@@ -108,6 +109,8 @@ export class Reporter {
     return this.#turns.take('consent', async () => {
       await this.outbox.remove(({ state }) => state === 'pending' || state === 'refused');
       await this.#state.update((state) => Object.assign(state, { consent: null, lastError: null }));
+      this.#withdrawal.abort(new SignetError('no_consent', 'Reporting was turned off.'));
+      this.#withdrawal = new AbortController();
     });
   }
 
@@ -149,9 +152,7 @@ export class Reporter {
 
   async checkIn(collectorUrl: string): Promise<void> {
     const consent = await this.requireConsent(collectorUrl);
-    const location = await new Collector(await this.#options.connect(collectorUrl), collectorUrl).checkIn(
-      this.#probe(consent),
-    );
+    const location = await new Collector(await this.#connect(collectorUrl), collectorUrl).checkIn(this.#probe(consent));
     await this.#state.update(
       (state) => state.consent?.collectorUrl === collectorUrl && Object.assign(state.consent, location),
     );
@@ -176,12 +177,9 @@ export class Reporter {
   async #flushOnce({ collectorUrl, gzip }: Consent): Promise<ErrorInfo | null> {
     let flush: Flush | undefined;
     try {
-      const http = await this.#options.connect(collectorUrl);
-      // Consent is looked at before each request, so that withdrawing also stops a flush under way.
-      const guarded: Http = (request) => this.requireConsent(collectorUrl).then(() => http(request));
       flush = new Flush({
         collectorUrl,
-        collector: new Collector(guarded, collectorUrl, { gzip }),
+        collector: new Collector(await this.#connect(collectorUrl), collectorUrl, { gzip }),
         outbox: this.outbox,
         known: this.#known,
         now: this.#options.now,
@@ -193,6 +191,16 @@ export class Reporter {
     } finally {
       this.#submittedInAll += flush?.submitted ?? 0;
     }
+  }
+
+  /** Each request needs consent. It may wait a while after that check, so a withdrawal also aborts it. */
+  async #connect(collectorUrl: string): Promise<Http> {
+    const http = await this.#options.connect(collectorUrl);
+    return async (request) => {
+      const { signal } = this.#withdrawal;
+      await this.requireConsent(collectorUrl);
+      return http({ ...request, signal });
+    };
   }
 
   #probe({ probeCc, probeAsn }: Pick<Probe, 'probeCc' | 'probeAsn'>): Probe {

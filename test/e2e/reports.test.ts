@@ -109,6 +109,8 @@ inBothBrowsers('reports', (browser) => {
 
       collector.on('/', (response) => reply(response, 503));
       await measure();
+      // A request still on the wire would reach the healed collector.
+      expect(await signet.send('reports.flush')).toMatchObject({ pending: 1 });
       await signet.send('reports.consent', { granted: false });
       collector.heal();
       await signet.send('reports.consent', CONSENT);

@@ -26,7 +26,13 @@ async function rig(kind, consent = PLACE) {
       now,
       softwareVersion: '1.0',
       browserName: 'firefox',
-      connect: async () => gate.begin(),
+      connect: async () => {
+        const http = gate.begin();
+        return async (request) => {
+          await r.beforeRequest?.();
+          return http(request);
+        };
+      },
     });
   };
   r.restart();
@@ -145,6 +151,22 @@ describe('consent', () => {
     r.mock.on('/report', async (_response, _request, usual) => usual(await r.reporter.withdraw()));
     await r.flush();
     expect([await r.states(), r.paths()]).toEqual([[], ['/report']]);
+  });
+
+  test.each(['flush', 'checkIn'])('withdrawing holds back a request that %s is still preparing', async (method) => {
+    const r = await rig('real');
+    await r.queue('a');
+    r.beforeRequest = () => r.reporter.withdraw();
+    const error = await r.reporter[method](r.mock.origin).then(
+      (flushed) => flushed?.error,
+      (thrown) => thrown,
+    );
+    expect([r.paths(), error?.code]).toEqual([[], 'no_consent']);
+
+    r.beforeRequest = undefined;
+    await r.reporter.grant(r.mock.origin, PLACE);
+    await r.queue('b');
+    expect(await r.flush()).toEqual({ submitted: 1, pending: 0 });
   });
 
   test('for one collector sends nothing to another', async () => {
