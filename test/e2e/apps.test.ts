@@ -102,6 +102,8 @@ inBothBrowsers('the app list', (browser) => {
     await fill(page, '.search', 'NOTE');
     await expectText(page, /On this device 1/);
     await click(page, 'Trash');
+    await expect.poll(() => textOf(page, 'tbody')).toContain('Budget');
+    await audit(browser, page, 'apps-trash');
     await click(page, 'Restore: Budget');
     await expectText(page, /The trash is empty/);
     await click(page, 'Export');
