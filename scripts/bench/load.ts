@@ -8,7 +8,7 @@ import { WebSocket } from 'ws';
 import { createRecoveryKey } from '../../src/account/recovery-key.ts';
 import { mapBounded, withDeadline } from '../../src/common/async.ts';
 import { MINUTE_MS } from '../../src/common/time.ts';
-import { BROADCAST_ID } from '../../src/settings/broadcast.ts';
+import { BROADCAST_ID } from '../../src/settings/sync/broadcast.ts';
 import { PROJECT_FOLDER } from '../build/extension.ts';
 import { installOn, signedInDevice } from './apps.ts';
 import { ensure, median, printTable, rounded } from './figures.ts';

@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { cp, mkdir, rm, writeFile } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { build } from 'vite';
-import { DUMP_INDEX_FILE } from '../../src/settings/dumps.ts';
+import { DUMP_INDEX_FILE } from '../../src/settings/dumps/packaged.ts';
 import { backgroundConfig, pagesConfig } from '../../vite.config.ts';
 import { manifestFor, type OptionalFeature, TARGETS } from './manifest.ts';
 

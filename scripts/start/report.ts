@@ -1,7 +1,7 @@
 import type { Page } from 'puppeteer-core';
 import type { Status } from '../../src/background/status.ts';
 import { sleep } from '../../src/common/async.ts';
-import type { CollectionOverview } from '../../src/settings/overview.ts';
+import type { CollectionOverview } from '../../src/settings/local/overview.ts';
 import { sendFrom } from '../browsers/launch.ts';
 
 const POLL_MS = 250;

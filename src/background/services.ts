@@ -1,6 +1,6 @@
 import { APPS_OWNER, PAGES_OWNER } from '../common/channel-owners.ts';
 import type { PushEvent } from '../push/push-state.ts';
-import { BROADCAST_ID } from '../settings/broadcast.ts';
+import { BROADCAST_ID } from '../settings/sync/broadcast.ts';
 import { appsMessages } from './apps/messages.ts';
 import { AppsService } from './apps/service.ts';
 import { configMessages } from './config-messages.ts';

@@ -2,7 +2,7 @@ import type { ErrorInfo } from '../common/errors.ts';
 import type { Config } from '../config/config.ts';
 import { settingsOrigins } from '../config/servers.ts';
 import type { Alert } from '../net/alerts.ts';
-import type { CollectionOverview } from '../settings/overview.ts';
+import type { CollectionOverview } from '../settings/local/overview.ts';
 import type { AppsOverview, AppsService } from './apps/service.ts';
 import { type Core, hasHostPermission } from './core.ts';
 import { type Environment, environmentOf } from './environment.ts';

@@ -8,8 +8,8 @@ import { BUILT_IN } from '../config/config.ts';
 import { createSettingsClient } from '../library/settings.ts';
 import type { SettingsClient } from '../settings/client.ts';
 import { followPattern } from '../settings/collection-name.ts';
-import { DUMP_INDEX_FILE, DUMP_SERVER_FILE, dumpAttachmentPath } from '../settings/dumps.ts';
-import { savedChangesetText } from '../settings/saved-changeset.ts';
+import { DUMP_INDEX_FILE, DUMP_SERVER_FILE, dumpAttachmentPath } from '../settings/dumps/packaged.ts';
+import { savedChangesetText } from '../settings/dumps/saved-changeset.ts';
 import { type Command, FLAG, print, TEXT, UsageError } from './command.ts';
 import { clientOptions, SERVER_FLAGS, SERVER_FLAGS_HELP } from './server-flags.ts';
 

@@ -4,9 +4,9 @@ import { DAY_MS, isoSeconds } from '../common/time.ts';
 import { parseLayer } from '../config/layer.ts';
 import { type ClientOptions, createSettingsClient } from '../library/settings.ts';
 import { readSavedFolder } from '../server/settings/saved-folder.ts';
+import { applyChanges } from '../settings/local/signed-content.ts';
 import { WARN_BEFORE_MS } from '../settings/signatures/expiry.ts';
 import { Verifier } from '../settings/signatures/verifier.ts';
-import { applyChanges } from '../settings/signed-content.ts';
 import { type Command, FLAG, print, TEXT, UsageError, wholeNumber } from './command.ts';
 import { clientOptions, isServer, SERVER_FLAGS, SERVER_FLAGS_HELP, trustFlags } from './server-flags.ts';
 

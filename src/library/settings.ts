@@ -11,7 +11,7 @@ import { UptakeLog } from '../uptake/log.ts';
 
 export type { SettingsRecord } from '../settings/changeset.ts';
 export type { ChangeEvent, Records, SettingsClient } from '../settings/client.ts';
-export type { SyncOutcome, SyncResult } from '../settings/sync-run.ts';
+export type { SyncOutcome, SyncResult } from '../settings/sync/run.ts';
 
 interface TrustOptions {
   /** SHA-256 of the root certificate's DER, in hex. Default: Mozilla's production root. */

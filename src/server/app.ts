@@ -3,7 +3,7 @@ import { HTTPException } from 'hono/http-exception';
 import { messageOf } from '../common/errors.ts';
 import { type Now, SECOND_MS, systemClock } from '../common/time.ts';
 import { isLoopback } from '../common/urls.ts';
-import { BROADCAST_ID } from '../settings/broadcast.ts';
+import { BROADCAST_ID } from '../settings/sync/broadcast.ts';
 import { Accounts } from './accounts/accounts.ts';
 import type { SyncParts } from './accounts/parts.ts';
 import { Waker } from './accounts/waker.ts';

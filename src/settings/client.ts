@@ -12,21 +12,22 @@ import { Attachments, type CacheOutcome } from './attachments/attachments.ts';
 import type { SettingsRecord } from './changeset.ts';
 import { collectionName, followPattern } from './collection-name.ts';
 import { type Context, takeSyncTurn } from './context.ts';
-import { findDifferences, type RecordChanges, withoutRestamps } from './diff.ts';
-import { Dumps, type ReadDumpFile } from './dumps.ts';
+import { hasNewerDump, importNewerDump } from './dumps/import-newer.ts';
+import { Dumps, type ReadDumpFile } from './dumps/packaged.ts';
+import { type Envelope, toEnvelope } from './dumps/saved-changeset.ts';
 import { type HiddenRecord, RecordFilter } from './filters/record-filter.ts';
-import { type HistoryEntry, toHistoryEntry } from './history.ts';
-import { hasNewerDump, importNewerDump } from './import-dump.ts';
-import { LocalCopies, type LocalCopy } from './local-copies.ts';
-import { type CollectionOverview, overview } from './overview.ts';
-import { type Envelope, toEnvelope } from './saved-changeset.ts';
+import { LocalCopies, type LocalCopy } from './local/copies.ts';
+import { findDifferences, type RecordChanges, withoutRestamps } from './local/diff.ts';
+import { type HistoryEntry, toHistoryEntry } from './local/history.ts';
+import { type CollectionOverview, overview } from './local/overview.ts';
+import { endOfPage, readRecords, recordsJson } from './local/signed-content.ts';
 import type { SettingsServer } from './server.ts';
+import { nameOnServer, namesForUsers } from './server.ts';
 import { ChainCache } from './signatures/chain-cache.ts';
 import type { SignatureReport } from './signatures/report.ts';
 import { type ChainMemory, Verifier } from './signatures/verifier.ts';
-import { endOfPage, readRecords, recordsJson } from './signed-content.ts';
-import { nameOnServer, namesForUsers, type SyncOutcome, type SyncRequest } from './sync-run.ts';
-import { SyncRuns } from './sync-runs.ts';
+import type { SyncOutcome, SyncRequest } from './sync/run.ts';
+import { RunSharing } from './sync/run-sharing.ts';
 
 export interface SettingsClientOptions {
   server: SettingsServer;
@@ -72,7 +73,7 @@ export interface ChangeEvent extends RecordChanges {
 export class SettingsClient {
   readonly #options: SettingsClientOptions;
   readonly #context: Context;
-  readonly #runs: SyncRuns;
+  readonly #runs: RunSharing;
   readonly #attachments: Attachments;
   readonly #listeners = new Set<(event: ChangeEvent) => void>();
 
@@ -93,7 +94,7 @@ export class SettingsClient {
       onProgress: (progress) => options.onProgress?.(progress),
       onChange: (collection, timestamp, read) => this.#announce(collection, timestamp, read),
     };
-    this.#runs = new SyncRuns(this.#context);
+    this.#runs = new RunSharing(this.#context);
     this.#attachments = new Attachments(this.#context);
   }
 
@@ -239,7 +240,10 @@ export class SettingsClient {
   }
 
   #name(collection: string): string {
-    return nameOnServer(this.#context, parseAs(collectionName, collection, 'bad_argument', 'The collection name'));
+    return nameOnServer(
+      this.#context.server,
+      parseAs(collectionName, collection, 'bad_argument', 'The collection name'),
+    );
   }
 
   #filter(env?: JsonObject): RecordFilter {
@@ -264,7 +268,7 @@ export class SettingsClient {
   }
 
   #announce(name: string, timestamp: number, read: () => RecordChanges): void {
-    const [collection] = namesForUsers(this.#context, [name]);
+    const [collection] = namesForUsers(this.#context.server, [name]);
     if (!collection || this.#listeners.size === 0) return;
     // Filtering takes time, and events have to keep their order.
     const deliver = async (): Promise<void> => {

@@ -1,3 +1,5 @@
+import { isPreview, previewTwin, publishedTwin } from './collection-name.ts';
+
 /** What a collection's signature has to lead to. */
 export interface Trust {
   /** SHA-256 of the root certificate's DER, in lowercase hex. */
@@ -16,4 +18,13 @@ export interface SettingsServer {
   poll: boolean;
   /** Null turns verification off. */
   trustFor(collection: string): Trust | null;
+}
+
+export function nameOnServer({ preview }: Pick<SettingsServer, 'preview'>, collection: string): string {
+  return preview ? previewTwin(collection) : collection;
+}
+
+/** The names that users know the server's collections by. With preview on, only those that have a twin. */
+export function namesForUsers({ preview }: Pick<SettingsServer, 'preview'>, onServer: string[]): string[] {
+  return preview ? onServer.filter(isPreview).map(publishedTwin) : onServer;
 }

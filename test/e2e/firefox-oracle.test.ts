@@ -6,7 +6,7 @@ import { canonicalJson } from '../../src/common/canonical-json.ts';
 import { packMozLz4 } from '../../src/server/settings/pack-mozlz4.ts';
 import { evaluateJexl } from '../../src/settings/filters/evaluate.ts';
 import { compareVersions } from '../../src/settings/filters/version-order.ts';
-import { unpackMozLz4 } from '../../src/settings/mozlz4.ts';
+import { unpackMozLz4 } from '../../src/settings/sync/mozlz4.ts';
 import { TestBrowser } from '../support/browser.ts';
 
 // Signet's own implementations against the installed Firefox's.

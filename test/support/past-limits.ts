@@ -15,9 +15,9 @@ import { Database } from '../../src/server/database.ts';
 import { fetchChangeset, fetchListing } from '../../src/settings/api.ts';
 import { download } from '../../src/settings/attachments/download.ts';
 import { evaluateJexl } from '../../src/settings/filters/evaluate.ts';
-import { MOZLZ4_MAGIC, unpackMozLz4 } from '../../src/settings/mozlz4.ts';
 import { splitPem } from '../../src/settings/signatures/chain.ts';
 import { ChainCache } from '../../src/settings/signatures/chain-cache.ts';
+import { MOZLZ4_MAGIC, unpackMozLz4 } from '../../src/settings/sync/mozlz4.ts';
 import { MemoryStore } from '../../src/storage/memory-store.ts';
 
 const URL = 'http://127.0.0.1:1/v1';

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { DAY_MS } from '../../src/common/time.ts';
-import { savedChangesetText } from '../../src/settings/saved-changeset.ts';
+import { savedChangesetText } from '../../src/settings/dumps/saved-changeset.ts';
 import { runCli } from '../support/process.ts';
 import { hasRealData, realPath } from '../support/real-data.ts';
 import { scratchFolder } from '../support/scratch.ts';

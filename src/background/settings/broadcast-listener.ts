@@ -1,6 +1,6 @@
 import { settingsServerOf } from '../../config/servers.ts';
 import type { BroadcastListener } from '../../push/broadcasts.ts';
-import { BroadcastSync } from '../../settings/broadcast.ts';
+import { BroadcastSync } from '../../settings/sync/broadcast.ts';
 import { Slot } from '../../storage/store.ts';
 import type { Core } from '../core.ts';
 import type { SettingsService } from './service.ts';

@@ -6,7 +6,7 @@ import { MINUTE_MS, withJitter } from '../../common/time.ts';
 import type { Config } from '../../config/config.ts';
 import { settingsServerOf } from '../../config/servers.ts';
 import { type ChangeEvent, SettingsClient } from '../../settings/client.ts';
-import type { SyncOutcome } from '../../settings/sync-run.ts';
+import type { SyncOutcome } from '../../settings/sync/run.ts';
 import { Slot } from '../../storage/store.ts';
 import type { Trigger, UptakeStatus } from '../../uptake/status.ts';
 import type { Core } from '../core.ts';

@@ -1,6 +1,6 @@
 import type { ComponentChildren, JSX } from 'preact';
 import type { Environment } from '../../background/environment.ts';
-import type { CollectionOverview } from '../../settings/overview.ts';
+import type { CollectionOverview } from '../../settings/local/overview.ts';
 import { outcomeOf, type UptakeStatus } from '../../uptake/status.ts';
 import { t } from '../shared/i18n.ts';
 import { type SignatureState, signatureStateOf } from '../shared/signature-state.ts';

@@ -2,7 +2,7 @@ import type { JSX } from 'preact';
 import { useMemo, useState } from 'preact/hooks';
 import type { Status } from '../../background/status.ts';
 import { splitName } from '../../settings/collection-name.ts';
-import type { CollectionOverview } from '../../settings/overview.ts';
+import type { CollectionOverview } from '../../settings/local/overview.ts';
 import { Button } from '../components/button.tsx';
 import { PageHead } from '../components/card.tsx';
 import { type Column, DataTable } from '../components/data-table.tsx';

@@ -1,5 +1,5 @@
 import type { JSX } from 'preact';
-import type { CollectionOverview } from '../../settings/overview.ts';
+import type { CollectionOverview } from '../../settings/local/overview.ts';
 import { outcomeOf } from '../../uptake/status.ts';
 import { SignaturePill, StatusPill } from '../components/pill.tsx';
 import { t } from '../shared/i18n.ts';

@@ -1,4 +1,4 @@
-import type { CollectionOverview } from '../../settings/overview.ts';
+import type { CollectionOverview } from '../../settings/local/overview.ts';
 import { WARN_BEFORE_MS } from '../../settings/signatures/expiry.ts';
 
 export type SignatureState = 'none' | 'verified' | 'expiring' | 'expired' | 'packaged' | 'unverified';

@@ -7,8 +7,8 @@ import { decodeTextFile, parseJsonFile } from '../../common/text-file.ts';
 import * as field from '../../config/fields.ts';
 import type { Changeset } from '../../settings/changeset.ts';
 import { collectionName } from '../../settings/collection-name.ts';
+import { parseSavedChangeset } from '../../settings/dumps/saved-changeset.ts';
 import { defaultSignerName, ENVIRONMENTS } from '../../settings/environments.ts';
-import { parseSavedChangeset } from '../../settings/saved-changeset.ts';
 import { signatureEntries } from '../../settings/signatures/entries.ts';
 
 const INDEX_FILE = 'index.json';

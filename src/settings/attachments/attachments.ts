@@ -4,8 +4,8 @@ import { type ErrorInfo, hasCode, httpStatusOf, quote, SignetError, toErrorInfo 
 import { SECOND_MS } from '../../common/time.ts';
 import type { Http } from '../../net/http.ts';
 import type { Context } from '../context.ts';
-import type { LocalCopy } from '../local-copies.ts';
-import { findRecord, readRecords } from '../signed-content.ts';
+import type { LocalCopy } from '../local/copies.ts';
+import { findRecord, readRecords } from '../local/signed-content.ts';
 import { type Attachment, attachmentOf, isContentOf } from './attachment.ts';
 import { type CheckedFile, hasBundle, readBundle } from './bundle.ts';
 import { cacheKey, isCurrentKey } from './cache.ts';

@@ -3,7 +3,7 @@ import { isObject } from '../../common/json.ts';
 import type { Http } from '../../net/http.ts';
 import { splitName } from '../collection-name.ts';
 import type { Context } from '../context.ts';
-import type { LocalCopy } from '../local-copies.ts';
+import type { LocalCopy } from '../local/copies.ts';
 import { type Attachment, isContentOf } from './attachment.ts';
 import { attachmentsBaseUrl } from './base-url.ts';
 import { MAX_ATTACHMENT_BYTES } from './download.ts';

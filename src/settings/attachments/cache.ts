@@ -1,6 +1,6 @@
 import type { Bytes } from '../../common/bytes.ts';
 import type { Table, Write } from '../../storage/store.ts';
-import { findRecord, type SignedContent } from '../signed-content.ts';
+import { findRecord, type SignedContent } from '../local/signed-content.ts';
 import { type Attachment, attachmentOf } from './attachment.ts';
 
 const HASH_LENGTH = 64;

@@ -2,7 +2,7 @@ import { Lazy, sleep } from '../../common/async.ts';
 import { messageOf } from '../../common/errors.ts';
 import type { JsonObject } from '../../common/json.ts';
 import type { SettingsRecord } from '../changeset.ts';
-import { addChange, type RecordChanges } from '../diff.ts';
+import { addChange, type RecordChanges } from '../local/diff.ts';
 import { evaluateJexl } from './evaluate.ts';
 
 /** Evaluation is all microtasks, so without a pause many slow expressions would starve the worker. */

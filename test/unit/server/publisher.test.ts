@@ -3,7 +3,7 @@ import { get } from 'node:http';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { DAY_MS } from '../../../src/common/time.ts';
-import { savedChangesetText } from '../../../src/settings/saved-changeset.ts';
+import { savedChangesetText } from '../../../src/settings/dumps/saved-changeset.ts';
 import { startCompanion } from '../../support/companion.ts';
 import { hasRealData, realPath } from '../../support/real-data.ts';
 import { scratchFolder, writeFiles } from '../../support/scratch.ts';

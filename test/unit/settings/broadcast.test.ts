@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { BroadcastSync } from '../../../src/settings/broadcast.ts';
+import { BroadcastSync } from '../../../src/settings/sync/broadcast.ts';
 import { MemoryStore } from '../../../src/storage/memory-store.ts';
 import { Slot } from '../../../src/storage/store.ts';
 import { UptakeLog } from '../../../src/uptake/log.ts';

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { evaluateJexl } from '../../../src/settings/filters/evaluate.ts';
-import { MAX_HISTORY_ENTRIES } from '../../../src/settings/history.ts';
+import { MAX_HISTORY_ENTRIES } from '../../../src/settings/local/history.ts';
 import { syncedRig } from '../../support/settings-rig.ts';
 
 const env = { channel: 'beta', list: [1, 2] };

@@ -9,7 +9,7 @@ import {
   findRecord,
   isConsistent,
   readRecords,
-} from '../../../src/settings/signed-content.ts';
+} from '../../../src/settings/local/signed-content.ts';
 import { isLongRun } from '../../support/scratch.ts';
 
 const runs = { seed: 1, numRuns: isLongRun ? 20_000 : 300 };

@@ -1,7 +1,7 @@
 import type { JSX } from 'preact';
 import { useState } from 'preact/hooks';
 import type { SettingsRecord } from '../../../settings/changeset.ts';
-import type { HistoryEntry } from '../../../settings/history.ts';
+import type { HistoryEntry } from '../../../settings/local/history.ts';
 import { Button } from '../../components/button.tsx';
 import { Notice } from '../../components/notice.tsx';
 import { Pill } from '../../components/pill.tsx';

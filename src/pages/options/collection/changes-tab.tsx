@@ -1,7 +1,7 @@
 import type { JSX } from 'preact';
 import { useState } from 'preact/hooks';
 import { previewTwin, publishedTwin } from '../../../settings/collection-name.ts';
-import type { HistoryEntry } from '../../../settings/history.ts';
+import type { HistoryEntry } from '../../../settings/local/history.ts';
 import { Button } from '../../components/button.tsx';
 import { Card } from '../../components/card.tsx';
 import { Loaded } from '../../components/loaded.tsx';

@@ -1,7 +1,7 @@
 import type { JSX } from 'preact';
 import type { Status } from '../../../background/status.ts';
 import { isCollectionName } from '../../../settings/collection-name.ts';
-import type { CollectionOverview } from '../../../settings/overview.ts';
+import type { CollectionOverview } from '../../../settings/local/overview.ts';
 import { Button } from '../../components/button.tsx';
 import { Facts, PageHead } from '../../components/card.tsx';
 import { Loaded } from '../../components/loaded.tsx';

@@ -1,6 +1,6 @@
 import { type Bytes, fromBase64, MIB } from '../../../common/bytes.ts';
 import type { SettingsRecord } from '../../../settings/changeset.ts';
-import { savedChangesetText } from '../../../settings/saved-changeset.ts';
+import { savedChangesetText } from '../../../settings/dumps/saved-changeset.ts';
 import { t } from '../../shared/i18n.ts';
 import { saveFile, saveJson } from '../../shared/save-file.ts';
 import { send } from '../../shared/send.ts';

@@ -1,5 +1,5 @@
 import type { JSX } from 'preact';
-import type { CollectionOverview } from '../../../settings/overview.ts';
+import type { CollectionOverview } from '../../../settings/local/overview.ts';
 import type { CertificateSummary } from '../../../settings/signatures/certificate.ts';
 import { failuresOf, type SignatureReport } from '../../../settings/signatures/report.ts';
 import { Card, Facts } from '../../components/card.tsx';

@@ -1,8 +1,8 @@
-import { MINUTE_MS, type Now } from '../common/time.ts';
-import type { Slot } from '../storage/store.ts';
-import type { UptakeLog } from '../uptake/log.ts';
-import { MONITOR_SOURCE, outcomeOf } from '../uptake/status.ts';
-import type { SyncOutcome } from './sync-run.ts';
+import { MINUTE_MS, type Now } from '../../common/time.ts';
+import type { Slot } from '../../storage/store.ts';
+import type { UptakeLog } from '../../uptake/log.ts';
+import { MONITOR_SOURCE, outcomeOf } from '../../uptake/status.ts';
+import type { SyncOutcome } from './run.ts';
 
 export const BROADCAST_ID = 'remote-settings/monitor_changes';
 const CLOCK_SLACK_MS = 5 * MINUTE_MS;

@@ -1,8 +1,8 @@
-import { SignetError } from '../common/errors.ts';
-import { checkCopy } from './check-copy.ts';
-import type { Context } from './context.ts';
-import { importNewerDump } from './import-dump.ts';
-import type { LocalCopy } from './local-copies.ts';
+import { SignetError } from '../../common/errors.ts';
+import type { Context } from '../context.ts';
+import { importNewerDump } from '../dumps/import-newer.ts';
+import { conditionOf } from '../local/condition.ts';
+import type { LocalCopy } from '../local/copies.ts';
 
 interface Checked {
   /** The one to build on: the stored copy unless it is corrupt, or a dump that is newer. */
@@ -10,15 +10,15 @@ interface Checked {
   isSound: boolean;
 }
 
-/** A check under way. It needs no network, so a sync runs it beside its requests. */
-export interface LocalCheck {
+/** The copy that a sync builds on, while it is being checked. That needs no network, so a sync runs it beside its requests. */
+export interface BaseCopy {
   /** The stored copy, as soon as it is read. Nothing may rest on it until `checked` names that very object. */
   unchecked: Promise<LocalCopy | null>;
   checked: Promise<Checked>;
 }
 
 /** Starts checking a collection's local copy, and resets one that no longer verifies. */
-export function startLocalCheck(context: Context, collection: string, onReset: (why: SignetError) => void): LocalCheck {
+export function prepareBaseCopy(context: Context, collection: string, onReset: (why: SignetError) => void): BaseCopy {
   let onRead: (copy: LocalCopy | null) => void = () => {};
   const unchecked = new Promise<LocalCopy | null>((resolve) => {
     onRead = resolve;
@@ -33,7 +33,7 @@ export function startLocalCheck(context: Context, collection: string, onReset: (
     let copy = stored === 'unreadable' ? null : stored;
     onRead(copy);
     if (!copy?.proof && context.server.trustFor(collection)) context.verifier.warmUp();
-    const condition = copy && (await checkCopy(context, collection, copy));
+    const condition = copy && (await conditionOf(context, collection, copy));
     if (stored === 'unreadable' || condition === 'corrupt') {
       await context.copies.reset(collection);
       onReset(new SignetError('corrupt_copy', 'The local copy no longer verified and was reset.'));

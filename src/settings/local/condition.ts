@@ -1,6 +1,7 @@
-import type { Context } from './context.ts';
-import type { LocalCopy } from './local-copies.ts';
-import { failuresOf } from './signatures/report.ts';
+import { DAY_MS } from '../../common/time.ts';
+import type { Context } from '../context.ts';
+import { failuresOf } from '../signatures/report.ts';
+import type { LocalCopy } from './copies.ts';
 import { isConsistent } from './signed-content.ts';
 
 /**
@@ -12,7 +13,7 @@ import { isConsistent } from './signed-content.ts';
 export type Condition = 'sound' | 'needs_signature' | 'corrupt';
 
 /** Checks a stored copy again, without the network. */
-export async function checkCopy(context: Context, collection: string, copy: LocalCopy): Promise<Condition> {
+export async function conditionOf(context: Context, collection: string, copy: LocalCopy): Promise<Condition> {
   try {
     if (!isConsistent(copy, copy.timestamp)) return 'corrupt';
     const trust = context.server.trustFor(collection);
@@ -25,4 +26,12 @@ export async function checkCopy(context: Context, collection: string, copy: Loca
     // The stored value does not even have the shape of a copy.
     return 'corrupt';
   }
+}
+
+/** Whether a timestamp may hold older data back. One that nobody signed may not if it lies in the future. */
+export function isBelievable(
+  { timestamp, provenance }: Pick<LocalCopy, 'timestamp' | 'provenance'>,
+  nowMs: number,
+): boolean {
+  return provenance === 'verified' || timestamp <= nowMs + DAY_MS;
 }

@@ -1,6 +1,6 @@
-import { equalBytes } from '../common/bytes.ts';
-import { canonicalJson } from '../common/canonical-json.ts';
-import type { SettingsRecord } from './changeset.ts';
+import { equalBytes } from '../../common/bytes.ts';
+import { canonicalJson } from '../../common/canonical-json.ts';
+import type { SettingsRecord } from '../changeset.ts';
 import { indexOfId, readRecords, recordBytes, type SignedContent } from './signed-content.ts';
 
 /** One record's place in the old and in the new content; -1 where it is absent. */

@@ -1,7 +1,7 @@
-import { expandPatterns, isFollowed } from './collection-name.ts';
-import type { Context } from './context.ts';
-import type { CopySummary, LastCheck } from './local-copies.ts';
-import { nameOnServer, namesForUsers } from './sync-run.ts';
+import { expandPatterns, isFollowed } from '../collection-name.ts';
+import type { Context } from '../context.ts';
+import { nameOnServer, namesForUsers } from '../server.ts';
+import type { CopySummary, LastCheck } from './copies.ts';
 
 export interface CollectionOverview {
   collection: string;
@@ -28,12 +28,12 @@ export async function overview(
   ]);
   const summaryOf = new Map(summaries.map((summary) => [summary.collection, summary]));
   const checkOf = new Map(checks.map((check) => [check.collection, check]));
-  const known = namesForUsers(context, [...Object.keys(listing?.collections ?? {}), ...summaryOf.keys()]);
+  const known = namesForUsers(context.server, [...Object.keys(listing?.collections ?? {}), ...summaryOf.keys()]);
 
   return [...new Set([...known, ...expandPatterns(patterns, []), ...(including ? [including] : [])])]
     .sort()
     .map((collection) => {
-      const name = nameOnServer(context, collection);
+      const name = nameOnServer(context.server, collection);
       const [summary, check] = [summaryOf.get(name), checkOf.get(name)];
       return {
         collection,

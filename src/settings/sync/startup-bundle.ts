@@ -1,14 +1,15 @@
-import { mapBounded } from '../common/async.ts';
-import { MIB } from '../common/bytes.ts';
-import { isObject, parseJson } from '../common/json.ts';
-import type { Http } from '../net/http.ts';
-import { commitCopy, verifyChangeset } from './accept.ts';
-import { attachmentsBaseUrl } from './attachments/base-url.ts';
-import { parseChangeset } from './changeset.ts';
-import { isPreview } from './collection-name.ts';
-import { type Context, takeSyncTurn } from './context.ts';
-import { hasNewerDump } from './import-dump.ts';
+import { mapBounded } from '../../common/async.ts';
+import { MIB } from '../../common/bytes.ts';
+import { isObject, parseJson } from '../../common/json.ts';
+import type { Http } from '../../net/http.ts';
+import { attachmentsBaseUrl } from '../attachments/base-url.ts';
+import { parseChangeset } from '../changeset.ts';
+import { isPreview } from '../collection-name.ts';
+import { type Context, takeSyncTurn } from '../context.ts';
+import { hasNewerDump } from '../dumps/import-newer.ts';
+import { commitCopy } from '../local/commit.ts';
 import { unpackMozLz4 } from './mozlz4.ts';
+import { verifyChangeset } from './verify-changeset.ts';
 
 /** The bundle costs two requests and carries collections that we may not follow, so a few are fetched singly. */
 export const MIN_COLLECTIONS_FOR_BUNDLE = 5;

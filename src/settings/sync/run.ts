@@ -1,16 +1,24 @@
-import { mapBounded } from '../common/async.ts';
-import { type ErrorInfo, httpStatusOf, toErrorInfo } from '../common/errors.ts';
-import type { Http } from '../net/http.ts';
-import type { UptakeEvent } from '../uptake/log.ts';
-import { MONITOR_SOURCE, outcomeOf, SYNC_SOURCE, statusOf, type Trigger, type UptakeStatus } from '../uptake/status.ts';
-import { fetchListing, type Listing } from './api.ts';
-import { expandPatterns, isCollectionName, isPreview, previewTwin, publishedTwin } from './collection-name.ts';
-import { type Context, takeSyncTurn } from './context.ts';
-import { startLocalCheck } from './local-check.ts';
-import type { LastCheck } from './local-copies.ts';
-import { VerificationError } from './signatures/report.ts';
+import { mapBounded } from '../../common/async.ts';
+import { type ErrorInfo, httpStatusOf, toErrorInfo } from '../../common/errors.ts';
+import type { Http } from '../../net/http.ts';
+import type { UptakeEvent } from '../../uptake/log.ts';
+import {
+  MONITOR_SOURCE,
+  outcomeOf,
+  SYNC_SOURCE,
+  statusOf,
+  type Trigger,
+  type UptakeStatus,
+} from '../../uptake/status.ts';
+import { fetchListing, type Listing } from '../api.ts';
+import { expandPatterns, isCollectionName } from '../collection-name.ts';
+import { type Context, takeSyncTurn } from '../context.ts';
+import type { LastCheck } from '../local/copies.ts';
+import { nameOnServer, namesForUsers } from '../server.ts';
+import { VerificationError } from '../signatures/report.ts';
+import { prepareBaseCopy } from './base-copy.ts';
 import { importStartupBundle, MIN_COLLECTIONS_FOR_BUNDLE } from './startup-bundle.ts';
-import { type CollectionSync, syncCollection } from './sync-collection.ts';
+import { type CollectionSync, updateCollection } from './update-collection.ts';
 
 /** As many as a browser opens connections to one HTTP/1.1 host. */
 const PARALLEL_COLLECTIONS = 6;
@@ -41,15 +49,6 @@ export interface SyncOutcome {
   timestamp?: number;
 }
 
-export function nameOnServer({ server }: Pick<Context, 'server'>, collection: string): string {
-  return server.preview ? previewTwin(collection) : collection;
-}
-
-/** The names that users know the server's collections by. With preview on, only those that have a twin. */
-export function namesForUsers({ server }: Pick<Context, 'server'>, onServer: string[]): string[] {
-  return server.preview ? onServer.filter(isPreview).map(publishedTwin) : onServer;
-}
-
 /** One poll of the monitor, then one sync of each collection. It never rejects: failures are statuses. */
 export class SyncRun {
   readonly #context: Context;
@@ -77,14 +76,14 @@ export class SyncRun {
     // A few named collections need neither the list nor the bundle, so their copies are checked during the poll.
     if (patterns.length >= MIN_COLLECTIONS_FOR_BUNDLE || !patterns.every(isCollectionName)) await this.#polling;
 
-    const listed = namesForUsers(context, Object.keys(this.#listing?.collections ?? {}));
+    const listed = namesForUsers(context.server, Object.keys(this.#listing?.collections ?? {}));
     const collections = expandPatterns(patterns, listed);
-    const onServer = collections.map((collection) => nameOnServer(context, collection));
+    const onServer = collections.map((collection) => nameOnServer(context.server, collection));
     const bundled = this.#pollError ? new Set<string>() : await importStartupBundle(context, this.#http, onServer);
 
     let done = 0;
     const results = await mapBounded(collections, PARALLEL_COLLECTIONS, async (collection) => {
-      const name = nameOnServer(context, collection);
+      const name = nameOnServer(context.server, collection);
       const result = await takeSyncTurn(context, name, () => this.#syncOne(name, bundled.has(name)));
       context.onProgress({ kind: 'sync', done: ++done, total: collections.length });
       return { collection, ...result };
@@ -155,7 +154,7 @@ export class SyncRun {
     };
     const failed = (error: ErrorInfo): Omit<SyncResult, 'collection'> => ({ status: statusOf(error.code), error });
 
-    const local = startLocalCheck(context, collection, (why) => sync.onSetback('corruption_error', why));
+    const local = prepareBaseCopy(context, collection, (why) => sync.onSetback('corruption_error', why));
     await this.#polling;
     startedAtMs = context.now();
     try {
@@ -164,7 +163,7 @@ export class SyncRun {
         return finish(failed(this.#pollError));
       }
       const expected = this.#listing?.collections[collection] ?? 0;
-      const { isChanged, timestamp } = await syncCollection(sync, local, expected);
+      const { isChanged, timestamp } = await updateCollection(sync, local, expected);
       if (timestamp < expected) this.#isBehind = true;
       return finish({ status: isChanged || wasBundled ? 'success' : 'up_to_date' }, { timestamp });
     } catch (error) {

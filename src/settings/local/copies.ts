@@ -1,14 +1,14 @@
-import type { Bytes } from '../common/bytes.ts';
-import { type ErrorInfo, hasCode } from '../common/errors.ts';
-import type { JsonObject } from '../common/json.ts';
-import type { Now } from '../common/time.ts';
-import { Slot, type Store, Table, type Write } from '../storage/store.ts';
-import type { UptakeStatus } from '../uptake/status.ts';
-import type { Listing } from './api.ts';
+import type { Bytes } from '../../common/bytes.ts';
+import { type ErrorInfo, hasCode } from '../../common/errors.ts';
+import type { JsonObject } from '../../common/json.ts';
+import type { Now } from '../../common/time.ts';
+import { Slot, type Store, Table, type Write } from '../../storage/store.ts';
+import type { UptakeStatus } from '../../uptake/status.ts';
+import type { Listing } from '../api.ts';
+import type { SettingsServer } from '../server.ts';
+import type { SignatureReport } from '../signatures/report.ts';
+import type { Proof } from '../signatures/verifier.ts';
 import type { HistoryEntry } from './history.ts';
-import type { SettingsServer } from './server.ts';
-import type { SignatureReport } from './signatures/report.ts';
-import type { Proof } from './signatures/verifier.ts';
 import type { SignedContent } from './signed-content.ts';
 
 /** Why a copy may be read: its signature verified, it came with the build, or verification is off. */

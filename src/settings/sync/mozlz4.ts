@@ -1,5 +1,5 @@
-import { type Bytes, describeSize, equalBytes, utf8 } from '../common/bytes.ts';
-import { SignetError } from '../common/errors.ts';
+import { type Bytes, describeSize, equalBytes, utf8 } from '../../common/bytes.ts';
+import { SignetError } from '../../common/errors.ts';
 
 export const MOZLZ4_MAGIC = utf8('mozLz40\0');
 const HEADER_BYTES = 12;

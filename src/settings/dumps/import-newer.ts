@@ -1,12 +1,13 @@
-import { hasCode, toErrorInfo } from '../common/errors.ts';
-import { statusOf } from '../uptake/status.ts';
-import { commitCopy, isBelievable } from './accept.ts';
-import type { Context } from './context.ts';
-import type { Dump } from './dumps.ts';
-import type { LocalCopy } from './local-copies.ts';
-import { signatureEntries } from './signatures/entries.ts';
-import { expiryOf, failuresOf, VerificationError } from './signatures/report.ts';
-import { applyChanges } from './signed-content.ts';
+import { hasCode, toErrorInfo } from '../../common/errors.ts';
+import { statusOf } from '../../uptake/status.ts';
+import type { Context } from '../context.ts';
+import { commitCopy } from '../local/commit.ts';
+import { isBelievable } from '../local/condition.ts';
+import type { LocalCopy } from '../local/copies.ts';
+import { applyChanges } from '../local/signed-content.ts';
+import { signatureEntries } from '../signatures/entries.ts';
+import { expiryOf, failuresOf, VerificationError } from '../signatures/report.ts';
+import type { Dump } from './packaged.ts';
 
 export interface ImportedDump {
   copy: LocalCopy;

@@ -1,13 +1,15 @@
-import type { SignetError } from '../common/errors.ts';
-import type { Http } from '../net/http.ts';
-import type { UptakeStatus } from '../uptake/status.ts';
-import { commitCopy, isBelievable, verifyChangeset } from './accept.ts';
-import { fetchChangeset } from './api.ts';
-import type { Context } from './context.ts';
-import type { LocalCheck } from './local-check.ts';
-import type { LocalCopy } from './local-copies.ts';
-import { RENEW_BEFORE_MS } from './signatures/expiry.ts';
-import { VerificationError } from './signatures/report.ts';
+import type { SignetError } from '../../common/errors.ts';
+import type { Http } from '../../net/http.ts';
+import type { UptakeStatus } from '../../uptake/status.ts';
+import { fetchChangeset } from '../api.ts';
+import type { Context } from '../context.ts';
+import { commitCopy } from '../local/commit.ts';
+import { isBelievable } from '../local/condition.ts';
+import type { LocalCopy } from '../local/copies.ts';
+import { RENEW_BEFORE_MS } from '../signatures/expiry.ts';
+import { VerificationError } from '../signatures/report.ts';
+import type { BaseCopy } from './base-copy.ts';
+import { verifyChangeset } from './verify-changeset.ts';
 
 export interface CollectionSync {
   context: Context;
@@ -64,7 +66,7 @@ async function fetchUpdate(
  * collection's sync turn. The store changes in one commit, after verification, so a failure or a kill at any line leaves
  * the last good copy.
  */
-export async function syncCollection(sync: CollectionSync, local: LocalCheck, expected: number): Promise<Synced> {
+export async function updateCollection(sync: CollectionSync, local: BaseCopy, expected: number): Promise<Synced> {
   const { context, collection } = sync;
   // A delta that is sure to be needed is fetched and verified while the copy under it is still being checked, so that
   // the two hashes run side by side. It is used only if that very copy passes.

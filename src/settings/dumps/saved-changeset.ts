@@ -1,9 +1,9 @@
 import * as v from 'valibot';
-import { type JsonObject, parseAs } from '../common/json.ts';
-import { type Changeset, parseChangeset } from './changeset.ts';
-import { collectionName, splitName } from './collection-name.ts';
-import type { LocalCopy } from './local-copies.ts';
-import type { Trust } from './server.ts';
+import { type JsonObject, parseAs } from '../../common/json.ts';
+import { type Changeset, parseChangeset } from '../changeset.ts';
+import { collectionName, splitName } from '../collection-name.ts';
+import type { LocalCopy } from '../local/copies.ts';
+import type { Trust } from '../server.ts';
 
 const savedSchema = v.object({
   signet: v.optional(

@@ -1,10 +1,10 @@
 import * as v from 'valibot';
-import { Lazy } from '../common/async.ts';
-import type { Bytes } from '../common/bytes.ts';
-import { anyObject, isObject, parseAs } from '../common/json.ts';
-import { parseJsonFile } from '../common/text-file.ts';
-import { anyArray, type Changeset, parseRecords, timestampSchema } from './changeset.ts';
-import { ENVIRONMENTS } from './environments.ts';
+import { Lazy } from '../../common/async.ts';
+import type { Bytes } from '../../common/bytes.ts';
+import { anyObject, isObject, parseAs } from '../../common/json.ts';
+import { parseJsonFile } from '../../common/text-file.ts';
+import { anyArray, type Changeset, parseRecords, timestampSchema } from '../changeset.ts';
+import { ENVIRONMENTS } from '../environments.ts';
 import { parseSavedChangeset } from './saved-changeset.ts';
 
 export const DUMP_INDEX_FILE = 'last_modified.json';

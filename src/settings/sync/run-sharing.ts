@@ -1,6 +1,6 @@
-import { isCollectionName, isFollowed } from './collection-name.ts';
-import type { Context } from './context.ts';
-import { type SyncOutcome, type SyncRequest, SyncRun } from './sync-run.ts';
+import { isCollectionName, isFollowed } from '../collection-name.ts';
+import type { Context } from '../context.ts';
+import { type SyncOutcome, type SyncRequest, SyncRun } from './run.ts';
 
 /** Whether a run under way already does all that `request` asks. A broadcast needs a poll made with its timestamp. */
 function covers(running: SyncRequest, request: SyncRequest): boolean {
@@ -13,7 +13,7 @@ function covers(running: SyncRequest, request: SyncRequest): boolean {
 }
 
 /** Lets concurrent triggers share one run. Runs that cannot be shared meet at each collection's turn. */
-export class SyncRuns {
+export class RunSharing {
   readonly #context: Context;
   readonly #running = new Map<SyncRequest, Promise<SyncOutcome>>();
 

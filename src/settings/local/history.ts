@@ -1,5 +1,5 @@
-import { KIB } from '../common/bytes.ts';
-import { numberKey, type Table, type Write } from '../storage/store.ts';
+import { KIB } from '../../common/bytes.ts';
+import { numberKey, type Table, type Write } from '../../storage/store.ts';
 import { type Difference, type RecordChanges, readChanges } from './diff.ts';
 import { recordBytes, type SignedContent } from './signed-content.ts';
 
