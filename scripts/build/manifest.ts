@@ -1,6 +1,6 @@
 import manifest from '../../manifest.json' with { type: 'json' };
 import { version } from '../../package.json' with { type: 'json' };
-import { DATA_COLLECTION } from '../../src/common/data-collection.ts';
+import { DATA_COLLECTION } from '../../src/config/permissions.ts';
 
 export const OPTIONAL_FEATURES = ['apps', 'reports'] as const;
 export type OptionalFeature = (typeof OPTIONAL_FEATURES)[number];

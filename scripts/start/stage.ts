@@ -1,6 +1,6 @@
 import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { hostPattern } from '../../src/common/urls.ts';
+import { hostPattern } from '../../src/config/permissions.ts';
 import { ENVIRONMENTS, type NamedEnvironment } from '../../src/settings/environments.ts';
 import type { BrowserName } from '../browsers/find.ts';
 import { stageExtension } from '../browsers/launch.ts';

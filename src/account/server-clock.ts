@@ -1,4 +1,5 @@
-import { type Now, SECOND_MS, toEpochSeconds } from '../common/time.ts';
+import { type Now, SECOND_MS } from '../common/time.ts';
+import { toEpochSeconds } from './epoch-seconds.ts';
 
 /** Less is within what a `Date` header and a slow reply can be off by. */
 const MIN_CORRECTION_MS = 2 * SECOND_MS;

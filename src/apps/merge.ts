@@ -1,6 +1,7 @@
+import { MAX_EPOCH_SECONDS, toEpochSeconds } from '../account/epoch-seconds.ts';
 import { canonicalJson } from '../common/canonical-json.ts';
 import { isObject, isSameJson } from '../common/json.ts';
-import { MAX_EPOCH_SECONDS, SECOND_MS, toEpochSeconds } from '../common/time.ts';
+import { SECOND_MS } from '../common/time.ts';
 import { type AppDocument, isTombstone } from './document.ts';
 
 const TICK_SECONDS = 0.001;

@@ -1,8 +1,8 @@
 import browser from 'webextension-polyfill';
 import { Lazy } from '../common/async.ts';
 import { SignetError } from '../common/errors.ts';
-import { hostPattern } from '../common/urls.ts';
 import type { Config } from '../config/config.ts';
+import { hostPattern } from '../config/permissions.ts';
 import { configuredOrigins } from '../config/servers.ts';
 import { Gate } from '../net/gate.ts';
 import { IndexedDbStore } from '../storage/indexeddb-store.ts';

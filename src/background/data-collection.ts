@@ -1,6 +1,6 @@
 import browser from 'webextension-polyfill';
-import { type DataUse, dataCollectionFor } from '../common/data-collection.ts';
 import { SignetError } from '../common/errors.ts';
+import { type DataUse, dataCollectionFor } from '../config/permissions.ts';
 
 /** Firefox lets users take this back at any time, so it is checked before each upload. Chrome has no such permission. */
 export async function requireDataCollection(use: DataUse, serverUrl: string): Promise<void> {

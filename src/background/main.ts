@@ -1,6 +1,5 @@
 import browser, { type Runtime } from 'webextension-polyfill';
 import { SignetError } from '../common/errors.ts';
-import { EVENTS_PORT } from '../common/page-events.ts';
 import { reconfigure } from './config-messages.ts';
 import { type Feature, notifyAll } from './feature.ts';
 import { whileAwake } from './keep-awake.ts';
@@ -28,7 +27,7 @@ browser.runtime.onMessage.addListener((message: unknown, sender: Runtime.Message
 
 browser.runtime.onConnect.addListener((port) => {
   if (!isOwnPage(port.sender)) port.disconnect();
-  else if (port.name === EVENTS_PORT) core.pages.attach(port);
+  else if (port.name === 'events') core.pages.attach(port);
   else if (port.name === 'push.events') pushPorts.attach(port);
   else if (port.name === 'settings.changes') {
     port.onDisconnect.addListener(settings.onChange((event) => port.postMessage(event)));

@@ -1,8 +1,17 @@
 import type { Runtime } from 'webextension-polyfill';
-import type { PageEvent, Progress, Topic } from '../common/page-events.ts';
+import type { Progress } from '../settings/progress.ts';
 import { PortListeners } from './listeners.ts';
 
 const BATCH_MS = 40;
+
+/** What a page may have to read again. */
+export type Topic = 'status' | 'records' | 'attachments' | 'config' | 'apps' | 'reports' | 'extensions';
+
+export interface PageEvent {
+  topics: Topic[];
+  /** The latest of each kind. */
+  progress: Progress[];
+}
 
 /** Tells open pages what changed, in batches, so that a fast download does not flood them. */
 export class PageEvents {

@@ -1,4 +1,4 @@
-import { APPS_OWNER, PAGES_OWNER } from '../common/channel-owners.ts';
+import { APPS_OWNER, PAGES_OWNER } from '../push/channel-owners.ts';
 import type { PushEvent } from '../push/push-state.ts';
 import { BROADCAST_ID } from '../settings/sync/broadcast.ts';
 import { appsMessages } from './apps/messages.ts';

@@ -23,12 +23,6 @@ export function webLink(text: string | null | undefined): string | null {
   return url && (url.protocol === 'https:' || url.protocol === 'http:') ? url.href : null;
 }
 
-/** The match pattern that covers a URL's host. Firefox's patterns cannot name a port. */
-export function hostPattern(url: string): string {
-  const { protocol, hostname } = new URL(url);
-  return `${protocol}//${hostname}/*`;
-}
-
 /** Resolves a URL that a server gave. A remote server may not point us at this machine. */
 export function resolveServerLink(serverUrl: string, link: string): string {
   const url = parseUrl(link, serverUrl);

@@ -2,11 +2,11 @@ import * as v from 'valibot';
 import { MIB, release } from '../common/bytes.ts';
 import { httpStatusOf, SignetError } from '../common/errors.ts';
 import { parseAs } from '../common/json.ts';
-import { parseJsonWithLargeList } from '../common/large-json.ts';
 import { resolveServerLink } from '../common/urls.ts';
 import { describeReply, type Http, jsonOf } from '../net/http.ts';
 import { anyArray, type Changeset, parseChangeset, timestampSchema } from './changeset.ts';
 import { isCollectionName, splitName } from './collection-name.ts';
+import { parseJsonWithLargeList } from './large-json.ts';
 
 const MAX_CHANGESET_BYTES = 256 * MIB;
 /** Slicing saves memory and costs one more pass, which is not worth it for less. */

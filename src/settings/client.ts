@@ -2,7 +2,6 @@ import { Turns } from '../common/async.ts';
 import type { Bytes } from '../common/bytes.ts';
 import { SignetError } from '../common/errors.ts';
 import { type JsonObject, parseAs } from '../common/json.ts';
-import type { Progress } from '../common/page-events.ts';
 import type { Now } from '../common/time.ts';
 import type { Gate } from '../net/gate.ts';
 import type { Store } from '../storage/store.ts';
@@ -21,6 +20,7 @@ import { findDifferences, type RecordChanges, withoutRestamps } from './local/di
 import { type HistoryEntry, toHistoryEntry } from './local/history.ts';
 import { type CollectionOverview, overview } from './local/overview.ts';
 import { endOfPage, readRecords, recordsJson } from './local/signed-content.ts';
+import type { Progress } from './progress.ts';
 import type { SettingsServer } from './server.ts';
 import { nameOnServer, namesForUsers } from './server.ts';
 import { ChainCache } from './signatures/chain-cache.ts';

@@ -1,5 +1,4 @@
 import type { Turns } from '../common/async.ts';
-import type { Progress } from '../common/page-events.ts';
 import type { Now } from '../common/time.ts';
 import type { Gate } from '../net/gate.ts';
 import type { Store } from '../storage/store.ts';
@@ -7,6 +6,7 @@ import type { UptakeLog } from '../uptake/log.ts';
 import type { Dumps } from './dumps/packaged.ts';
 import type { LocalCopies } from './local/copies.ts';
 import type { RecordChanges } from './local/diff.ts';
+import type { Progress } from './progress.ts';
 import type { SettingsServer } from './server.ts';
 import type { ChainCache } from './signatures/chain-cache.ts';
 import type { Verifier } from './signatures/verifier.ts';

@@ -1,10 +1,10 @@
 import { Icons } from '../../apps/icons.ts';
 import { type Account, AppsSync, type LastAppsSync, type SyncOptions } from '../../apps/sync.ts';
 import { Shared } from '../../common/async.ts';
-import { APPS_OWNER } from '../../common/channel-owners.ts';
 import { SignetError } from '../../common/errors.ts';
 import { MINUTE_MS, withJitter } from '../../common/time.ts';
 import type { Config } from '../../config/config.ts';
+import { APPS_OWNER } from '../../push/channel-owners.ts';
 import type { PushEvent } from '../../push/push-state.ts';
 import type { Core } from '../core.ts';
 import { requireDataCollection } from '../data-collection.ts';

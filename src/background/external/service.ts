@@ -1,10 +1,10 @@
 import browser, { type Runtime } from 'webextension-polyfill';
 import { Allowance } from '../../common/allowance.ts';
 import { withDeadline } from '../../common/async.ts';
-import { EXTENSION_OWNER_PREFIX } from '../../common/channel-owners.ts';
 import { quote, SignetError } from '../../common/errors.ts';
 import { isObject } from '../../common/json.ts';
 import { SECOND_MS } from '../../common/time.ts';
+import { EXTENSION_OWNER_PREFIX } from '../../push/channel-owners.ts';
 import type { PushEvent } from '../../push/push-state.ts';
 import type { ChangeEvent } from '../../settings/client.ts';
 import type { Core } from '../core.ts';

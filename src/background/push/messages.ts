@@ -1,5 +1,5 @@
 import * as v from 'valibot';
-import { PAGES_OWNER } from '../../common/channel-owners.ts';
+import { PAGES_OWNER } from '../../push/channel-owners.ts';
 import { handler } from '../message.ts';
 import type { PushService } from './service.ts';
 

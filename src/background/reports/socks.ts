@@ -2,7 +2,8 @@ import browser from 'webextension-polyfill';
 import { sleep } from '../../common/async.ts';
 import { SignetError } from '../../common/errors.ts';
 import { SECOND_MS } from '../../common/time.ts';
-import { hostPattern, isLoopback } from '../../common/urls.ts';
+import { isLoopback } from '../../common/urls.ts';
+import { hostPattern } from '../../config/permissions.ts';
 
 /** A request made straight after `addListener` has been seen to miss the proxy. */
 const SETTLE_MS = SECOND_MS;

@@ -1,11 +1,11 @@
 import { Lazy, Turns } from '../../common/async.ts';
 import type { ErrorInfo } from '../../common/errors.ts';
 import { type JsonObject, layOver } from '../../common/json.ts';
-import type { Progress } from '../../common/page-events.ts';
 import { MINUTE_MS, withJitter } from '../../common/time.ts';
 import type { Config } from '../../config/config.ts';
 import { settingsServerOf } from '../../config/servers.ts';
 import { type ChangeEvent, SettingsClient } from '../../settings/client.ts';
+import type { Progress } from '../../settings/progress.ts';
 import type { SyncOutcome } from '../../settings/sync/run.ts';
 import { Slot } from '../../storage/store.ts';
 import type { Trigger, UptakeStatus } from '../../uptake/status.ts';

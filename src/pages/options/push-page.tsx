@@ -1,9 +1,9 @@
 import type { JSX } from 'preact';
 import { useState } from 'preact/hooks';
 import type { PushOverview } from '../../background/push/service.ts';
-import { APPS_OWNER, EXTENSION_OWNER_PREFIX, PAGES_OWNER } from '../../common/channel-owners.ts';
 import type { Config } from '../../config/config.ts';
 import * as field from '../../config/fields.ts';
+import { APPS_OWNER, EXTENSION_OWNER_PREFIX, PAGES_OWNER } from '../../push/channel-owners.ts';
 import type { ChannelInfo } from '../../push/client.ts';
 import { Button } from '../components/button.tsx';
 import { Card, Facts, PageHead } from '../components/card.tsx';

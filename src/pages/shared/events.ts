@@ -1,5 +1,5 @@
 import browser from 'webextension-polyfill';
-import { EVENTS_PORT, type PageEvent } from '../../common/page-events.ts';
+import type { PageEvent } from '../../background/page-events.ts';
 
 const RECONNECT_MS = 300;
 
@@ -10,7 +10,7 @@ const listeners = new Set<Listener>();
 let isConnected = false;
 
 function connect(): void {
-  const port = browser.runtime.connect({ name: EVENTS_PORT });
+  const port = browser.runtime.connect({ name: 'events' });
   port.onMessage.addListener((event) => {
     for (const listener of listeners) listener(event as PageEvent);
   });

@@ -1,7 +1,8 @@
 import { useEffect, useLayoutEffect, useRef, useState } from 'preact/hooks';
+import type { Topic } from '../../background/page-events.ts';
 import { sleep } from '../../common/async.ts';
 import { messageOf } from '../../common/errors.ts';
-import type { Progress, Topic } from '../../common/page-events.ts';
+import type { Progress } from '../../settings/progress.ts';
 import { onPageEvent } from './events.ts';
 import { type InputOf, type MessageType, send, type ValueOf, WorkerStopped } from './send.ts';
 

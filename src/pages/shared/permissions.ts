@@ -1,6 +1,5 @@
 import browser, { type Permissions } from 'webextension-polyfill';
-import { type DataUse, dataCollectionFor } from '../../common/data-collection.ts';
-import { hostPattern } from '../../common/urls.ts';
+import { type DataUse, dataCollectionFor, hostPattern } from '../../config/permissions.ts';
 import { t } from './i18n.ts';
 
 /** Asks for the hosts of these URLs. Call it before any `await` of a click's handler, or Firefox refuses to ask. */

@@ -2,9 +2,9 @@ import { createHash } from 'node:crypto';
 import * as v from 'valibot';
 import { ASSERTION_LIFETIME_MS } from '../../account/assertion.ts';
 import { fromBase64 } from '../../common/bytes.ts';
-import { verifyJwt } from '../../common/jwt.ts';
 import { MINUTE_MS, type Now, SECOND_MS } from '../../common/time.ts';
 import type { Database } from '../database.ts';
+import { verifyJwt } from '../jwt.ts';
 import { RateLimit } from '../rate-limit.ts';
 import { Invitations } from './invitations.ts';
 

@@ -1,8 +1,8 @@
 import { type Bytes, fromBase64, toBase64Url } from '../../common/bytes.ts';
 import type { JsonObject } from '../../common/json.ts';
-import { verifyJwt } from '../../common/jwt.ts';
 import { DAY_MS, MINUTE_MS, SECOND_MS } from '../../common/time.ts';
 import { type App, type RequestContext, readRequestBody, refuse } from '../http.ts';
+import { verifyJwt } from '../jwt.ts';
 import type { StoredChannel } from './registry.ts';
 import type { PushService } from './service.ts';
 

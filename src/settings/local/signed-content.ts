@@ -1,8 +1,8 @@
-import { ByteWriter } from '../../common/byte-writer.ts';
 import type { Bytes } from '../../common/bytes.ts';
 import { canonicalJson } from '../../common/canonical-json.ts';
 import { SignetError } from '../../common/errors.ts';
 import { isTombstone, type SettingsRecord } from '../changeset.ts';
+import { ByteWriter } from './byte-writer.ts';
 
 export const SIGNATURE_PREFIX = 'Content-Signature:\0';
 const OPENING = `${SIGNATURE_PREFIX}{"data":[`;

@@ -1,5 +1,5 @@
-import { MIB } from './bytes.ts';
-import { isObject, parseJson } from './json.ts';
+import { MIB } from '../common/bytes.ts';
+import { isObject, parseJson } from '../common/json.ts';
 
 const SLICE_BYTES = MIB / 16;
 const [QUOTE, COMMA, BACKSLASH] = [0x22, 0x2c, 0x5c];

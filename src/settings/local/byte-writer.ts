@@ -1,4 +1,4 @@
-import { type Bytes, concatBytes, KIB, release, utf8 } from './bytes.ts';
+import { type Bytes, concatBytes, KIB, release, utf8 } from '../../common/bytes.ts';
 
 /** Small enough that the text dies young, where collecting it costs nothing. */
 const ENCODE_EVERY_LENGTH = 64 * KIB;

@@ -1,5 +1,5 @@
-import { type Bytes, fromBase64 } from './bytes.ts';
-import { isObject, type JsonObject, parseJson } from './json.ts';
+import { type Bytes, fromBase64 } from '../common/bytes.ts';
+import { isObject, type JsonObject, parseJson } from '../common/json.ts';
 
 /** The claims of a compact JWS, if `publicKey`, an uncompressed P-256 point, signed it with ES256. */
 export async function verifyJwt(token: string, publicKey: Bytes): Promise<JsonObject | null> {
