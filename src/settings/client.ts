@@ -225,9 +225,7 @@ export class SettingsClient {
     const { copies, turns } = this.#context;
     this.#attachments.release();
     const names = collection === undefined ? await copies.names() : [this.#name(collection)];
-    await Promise.all(
-      names.map((name) => takeSyncTurn(this.#context, name, () => turns.take(name, () => copies.clear(name)))),
-    );
+    await Promise.all(names.map((name) => takeSyncTurn(turns, name, () => turns.take(name, () => copies.clear(name)))));
   }
 
   /** When cached attachments were last dropped to make room, unless that was dismissed. */

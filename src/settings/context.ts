@@ -11,7 +11,7 @@ import type { SettingsServer } from './server.ts';
 import type { ChainCache } from './signatures/chain-cache.ts';
 import type { Verifier } from './signatures/verifier.ts';
 
-/** What the parts of the settings client share. */
+/** What the parts of the settings client share. Each function picks the few that it uses. */
 export interface Context {
   server: SettingsServer;
   store: Store;
@@ -32,6 +32,6 @@ export interface Context {
   onChange(collection: string, timestamp: number, read: () => RecordChanges): void;
 }
 
-export function takeSyncTurn<T>({ turns }: Context, collection: string, job: () => Promise<T>): Promise<T> {
+export function takeSyncTurn<T>(turns: Turns, collection: string, job: () => Promise<T>): Promise<T> {
   return turns.take(`sync ${collection}`, job);
 }

@@ -4,19 +4,22 @@ import { Slot } from '../../storage/store.ts';
 import { fetchAttachmentsBaseUrl } from '../api.ts';
 import type { Context } from '../context.ts';
 
+export type BaseUrlParts = Pick<Context, 'server' | 'store' | 'turns' | 'now'>;
+
 /** Where the server keeps its attachments. The answer is kept for a day, and for longer while the server is down. */
-export async function attachmentsBaseUrl(context: Context, http: Http, maxAgeMs = DAY_MS): Promise<string> {
-  const slot = new Slot<{ url: string; fetchedAtMs: number }>(
-    context.store,
-    `attachmentsBaseUrl ${context.server.url}`,
-  );
+export async function attachmentsBaseUrl(
+  { server, store, turns, now }: BaseUrlParts,
+  http: Http,
+  maxAgeMs = DAY_MS,
+): Promise<string> {
+  const slot = new Slot<{ url: string; fetchedAtMs: number }>(store, `attachmentsBaseUrl ${server.url}`);
   // Taking turns makes parallel downloads ask once.
-  return context.turns.take('attachments base URL', async () => {
+  return turns.take('attachments base URL', async () => {
     const cached = await slot.get();
-    if (cached && Math.abs(context.now() - cached.fetchedAtMs) < maxAgeMs) return cached.url;
+    if (cached && Math.abs(now() - cached.fetchedAtMs) < maxAgeMs) return cached.url;
     try {
-      const url = await fetchAttachmentsBaseUrl(http, context.server.url);
-      await slot.set({ url, fetchedAtMs: context.now() }).catch(() => {});
+      const url = await fetchAttachmentsBaseUrl(http, server.url);
+      await slot.set({ url, fetchedAtMs: now() }).catch(() => {});
       return url;
     } catch (error) {
       if (cached) return cached.url;

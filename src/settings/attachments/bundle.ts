@@ -2,10 +2,9 @@ import { type Bytes, KIB, MIB } from '../../common/bytes.ts';
 import { isObject } from '../../common/json.ts';
 import type { Http } from '../../net/http.ts';
 import { splitName } from '../collection-name.ts';
-import type { Context } from '../context.ts';
 import type { LocalCopy } from '../local/copies.ts';
 import { type Attachment, isContentOf } from './attachment.ts';
-import { attachmentsBaseUrl } from './base-url.ts';
+import { attachmentsBaseUrl, type BaseUrlParts } from './base-url.ts';
 import { MAX_ATTACHMENT_BYTES } from './download.ts';
 import { inflateEntry, readZipDirectory } from './zip.ts';
 
@@ -35,14 +34,14 @@ async function checked(files: CheckedFile[]): Promise<CheckedFile[]> {
  * against its verified record, and its `.meta.json` is never read.
  */
 export async function readBundle(
-  context: Context,
+  parts: BaseUrlParts,
   http: Http,
   collection: string,
   { copy, all, lacking }: { copy: LocalCopy; all: Attachment[]; lacking: Attachment[] },
   keep: (files: CheckedFile[]) => Promise<void>,
 ): Promise<void> {
   const { bucket, id } = splitName(collection);
-  const url = `${await attachmentsBaseUrl(context, http)}bundles/${bucket}--${id}.zip`;
+  const url = `${await attachmentsBaseUrl(parts, http)}bundles/${bucket}--${id}.zip`;
   const { body } = await http({ url, maxBytes: maxBundleBytes(copy, all) });
   const lackingIds = new Set(lacking.map((attachment) => attachment.id));
   const entries = readZipDirectory(body, (name) => lackingIds.has(name));

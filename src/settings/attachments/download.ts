@@ -5,7 +5,7 @@ import { DAY_MS, MINUTE_MS, withJitter } from '../../common/time.ts';
 import type { Http } from '../../net/http.ts';
 import type { Context } from '../context.ts';
 import { type Attachment, isContentOf } from './attachment.ts';
-import { attachmentsBaseUrl } from './base-url.ts';
+import { attachmentsBaseUrl, type BaseUrlParts } from './base-url.ts';
 
 export const MAX_ATTACHMENT_BYTES = 256 * MIB;
 const ATTEMPTS = 3;
@@ -38,7 +38,7 @@ async function fetchChecked(
 
 /** Downloads one file and checks it against its record, trying again where that can help. */
 export async function download(
-  context: Context,
+  parts: BaseUrlParts & Pick<Context, 'onProgress'>,
   http: Http,
   collection: string,
   attachment: Attachment,
@@ -49,14 +49,14 @@ export async function download(
     throw new SignetError('too_large', `The attachment of record ${quote(id)} is larger than the ${limit} allowed.`);
   }
   const onProgress = (receivedBytes: number): void =>
-    context.onProgress({ kind: 'attachment', collection, id, receivedBytes, sizeBytes });
+    parts.onProgress({ kind: 'attachment', collection, id, receivedBytes, sizeBytes });
 
   let failed: { url: string | undefined; error: unknown } | undefined;
   for (let attempt = 1; attempt <= ATTEMPTS; attempt++) {
     let url: string | undefined;
     try {
       // The files may have moved, so after a failure an older answer about their place is not good enough.
-      const baseUrl = await attachmentsBaseUrl(context, http, failed ? MINUTE_MS : DAY_MS);
+      const baseUrl = await attachmentsBaseUrl(parts, http, failed ? MINUTE_MS : DAY_MS);
       url = baseUrl + attachment.location.replace(/^\//, '');
       if (failed && failed.url === url && !isWorthRetrying(failed.error)) break;
       return await fetchChecked(http, url, attachment, onProgress);

@@ -1,13 +1,15 @@
 import { hasCode, toErrorInfo } from '../../common/errors.ts';
 import { statusOf } from '../../uptake/status.ts';
 import type { Context } from '../context.ts';
-import { commitCopy } from '../local/commit.ts';
+import { type CommitParts, commitCopy } from '../local/commit.ts';
 import { isBelievable } from '../local/condition.ts';
 import type { LocalCopy } from '../local/copies.ts';
 import { applyChanges } from '../local/signed-content.ts';
 import { signatureEntries } from '../signatures/entries.ts';
 import { expiryOf, failuresOf, VerificationError } from '../signatures/report.ts';
 import type { Dump } from './packaged.ts';
+
+export type ImportParts = CommitParts & Pick<Context, 'server' | 'verifier' | 'dumps' | 'uptake'>;
 
 export interface ImportedDump {
   copy: LocalCopy;
@@ -16,16 +18,20 @@ export interface ImportedDump {
 }
 
 /** A build outlives its dumps' certificates, so their dates are not held against them. All other checks are. */
-async function toCopy(context: Context, collection: string, dump: Dump): Promise<ImportedDump> {
+async function toCopy(
+  { server, verifier }: Pick<Context, 'server' | 'verifier'>,
+  collection: string,
+  dump: Dump,
+): Promise<ImportedDump> {
   const { timestamp, metadata } = dump;
   const content = { ...applyChanges(dump.changes, timestamp), timestamp, metadata };
-  const trust = context.server.trustFor(collection);
+  const trust = server.trustFor(collection);
   const entry = signatureEntries(metadata).find(({ x5u }) => dump.chains?.[x5u]);
   if (!trust || !entry) {
     return { copy: { ...content, provenance: 'packaged', proof: null, expiresAtMs: null }, isSound: false };
   }
   const proof = { x5u: entry.x5u, signature: entry.signature, chainPem: dump.chains?.[entry.x5u] ?? '' };
-  const report = await context.verifier.inspect(content.bytes, proof, trust);
+  const report = await verifier.inspect(content.bytes, proof, trust);
   const failures = failuresOf(report);
   const fatal = failures.find(({ step }) => step !== 'dates');
   if (fatal) throw new VerificationError(report, fatal);
@@ -34,9 +40,13 @@ async function toCopy(context: Context, collection: string, dump: Dump): Promise
 }
 
 /** Whether the build carries something newer than a copy with this timestamp, or than none. */
-export async function hasNewerDump(context: Context, collection: string, localTimestamp?: number): Promise<boolean> {
-  const timestamp = await context.dumps?.timestampOf(collection).catch(() => undefined);
-  return timestamp !== undefined && supersedes(timestamp, localTimestamp, context.now());
+export async function hasNewerDump(
+  { dumps, now }: Pick<Context, 'dumps' | 'now'>,
+  collection: string,
+  localTimestamp?: number,
+): Promise<boolean> {
+  const timestamp = await dumps?.timestampOf(collection).catch(() => undefined);
+  return timestamp !== undefined && supersedes(timestamp, localTimestamp, now());
 }
 
 function supersedes(timestamp: number, localTimestamp: number | undefined, nowMs: number): boolean {
@@ -46,26 +56,26 @@ function supersedes(timestamp: number, localTimestamp: number | undefined, nowMs
 
 /** Replaces `local` with the packaged dump if that is newer. The caller holds the collection's write turn. */
 export async function importNewerDump(
-  context: Context,
+  parts: ImportParts,
   collection: string,
   local: LocalCopy | null,
 ): Promise<ImportedDump | null> {
-  if (!(await hasNewerDump(context, collection, local?.timestamp))) return null;
+  if (!(await hasNewerDump(parts, collection, local?.timestamp))) return null;
   try {
-    const dump = await context.dumps?.load(collection);
-    if (!dump) context.dumps?.passOver(collection);
-    if (!dump || !supersedes(dump.timestamp, local?.timestamp, context.now())) return null;
-    const imported = await toCopy(context, collection, dump);
-    await commitCopy(context, collection, imported.copy, local);
+    const dump = await parts.dumps?.load(collection);
+    if (!dump) parts.dumps?.passOver(collection);
+    if (!dump || !supersedes(dump.timestamp, local?.timestamp, parts.now())) return null;
+    const imported = await toCopy(parts, collection, dump);
+    await commitCopy(parts, collection, imported.copy, local);
     return imported;
   } catch (error) {
     // A bad dump is logged and passed over: the stored copy and the network still work.
-    if (!hasCode(error, 'storage_quota', 'storage_unavailable')) context.dumps?.passOver(collection);
+    if (!hasCode(error, 'storage_quota', 'storage_unavailable')) parts.dumps?.passOver(collection);
     const { code } = toErrorInfo(error);
     const status = error instanceof VerificationError ? 'sign_error' : statusOf(code);
-    await context.uptake
+    await parts.uptake
       .append([
-        { source: collection, status, trigger: 'startup', duration: 0, errorName: `dump_${code}`, atMs: context.now() },
+        { source: collection, status, trigger: 'startup', duration: 0, errorName: `dump_${code}`, atMs: parts.now() },
       ])
       .catch(() => {});
     return null;

@@ -5,30 +5,31 @@ import { findDifferences, readChanges } from './diff.ts';
 import { historyWrites, toHistoryEntry } from './history.ts';
 import { readRecords } from './signed-content.ts';
 
+export type CommitParts = Pick<Context, 'copies' | 'now' | 'onChange'>;
+
 /**
  * Stores `copy` in place of `previous`, with its history entry and without the attachments that it outdates, then
  * announces the change. The caller holds the collection's write turn. Returns whether the collection changed.
  */
 export async function commitCopy(
-  context: Context,
+  { copies, now, onChange }: CommitParts,
   collection: string,
   copy: LocalCopy,
   previous: LocalCopy | null,
   touchedIds?: string[],
 ): Promise<boolean> {
-  const { copies } = context;
   const differences = previous ? findDifferences(previous, copy, touchedIds) : [];
   const hasNewRecords = !previous || differences.length > 0;
   const alongside = await Promise.all([
     hasNewRecords ? staleAttachmentWrites(copies.attachments(collection), copy) : [],
     previous && hasNewRecords
-      ? historyWrites(copies.history(collection), toHistoryEntry(previous, copy, differences, context.now()))
+      ? historyWrites(copies.history(collection), toHistoryEntry(previous, copy, differences, now()))
       : [],
   ]);
   await copies.commit(collection, copy, alongside.flat());
 
   if (hasNewRecords) {
-    context.onChange(collection, copy.timestamp, () =>
+    onChange(collection, copy.timestamp, () =>
       previous ? readChanges(previous, copy, differences) : { created: readRecords(copy), updated: [], deleted: [] },
     );
   }

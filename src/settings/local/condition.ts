@@ -13,13 +13,17 @@ import { isConsistent } from './signed-content.ts';
 export type Condition = 'sound' | 'needs_signature' | 'corrupt';
 
 /** Checks a stored copy again, without the network. */
-export async function conditionOf(context: Context, collection: string, copy: LocalCopy): Promise<Condition> {
+export async function conditionOf(
+  { server, verifier }: Pick<Context, 'server' | 'verifier'>,
+  collection: string,
+  copy: LocalCopy,
+): Promise<Condition> {
   try {
     if (!isConsistent(copy, copy.timestamp)) return 'corrupt';
-    const trust = context.server.trustFor(collection);
+    const trust = server.trustFor(collection);
     if (!trust) return 'sound';
     if (!copy.proof) return copy.provenance === 'packaged' ? 'needs_signature' : 'corrupt';
-    const failures = failuresOf(await context.verifier.inspect(copy.bytes, copy.proof, trust));
+    const failures = failuresOf(await verifier.inspect(copy.bytes, copy.proof, trust));
     if (failures.length === 0) return 'sound';
     return failures.every(({ step }) => step === 'dates') ? 'needs_signature' : 'corrupt';
   } catch {

@@ -16,11 +16,10 @@ export interface CollectionOverview {
 
 /** Every collection that is listed, stored or followed, and `including`, by name. It reads no records. */
 export async function overview(
-  context: Context,
+  { server, copies }: Pick<Context, 'server' | 'copies'>,
   patterns: readonly string[],
   including?: string,
 ): Promise<CollectionOverview[]> {
-  const { copies } = context;
   const [listing, summaries, checks] = await Promise.all([
     copies.listing.get(),
     copies.summaries(),
@@ -28,12 +27,12 @@ export async function overview(
   ]);
   const summaryOf = new Map(summaries.map((summary) => [summary.collection, summary]));
   const checkOf = new Map(checks.map((check) => [check.collection, check]));
-  const known = namesForUsers(context.server, [...Object.keys(listing?.collections ?? {}), ...summaryOf.keys()]);
+  const known = namesForUsers(server, [...Object.keys(listing?.collections ?? {}), ...summaryOf.keys()]);
 
   return [...new Set([...known, ...expandPatterns(patterns, []), ...(including ? [including] : [])])]
     .sort()
     .map((collection) => {
-      const name = nameOnServer(context.server, collection);
+      const name = nameOnServer(server, collection);
       const [summary, check] = [summaryOf.get(name), checkOf.get(name)];
       return {
         collection,
@@ -49,7 +48,7 @@ export async function overview(
             }
           : null,
         lastCheck: check ? { atMs: check.atMs, status: check.status, error: check.error } : null,
-        verifyAtMs: context.server.trustFor(name)?.verifyAtMs ?? null,
+        verifyAtMs: server.trustFor(name)?.verifyAtMs ?? null,
       };
     });
 }

@@ -1,6 +1,6 @@
 import { SignetError } from '../../common/errors.ts';
 import type { Context } from '../context.ts';
-import { importNewerDump } from '../dumps/import-newer.ts';
+import { type ImportParts, importNewerDump } from '../dumps/import-newer.ts';
 import { conditionOf } from '../local/condition.ts';
 import type { LocalCopy } from '../local/copies.ts';
 
@@ -18,28 +18,32 @@ export interface BaseCopy {
 }
 
 /** Starts checking a collection's local copy, and resets one that no longer verifies. */
-export function prepareBaseCopy(context: Context, collection: string, onReset: (why: SignetError) => void): BaseCopy {
+export function prepareBaseCopy(
+  parts: ImportParts & Pick<Context, 'turns'>,
+  collection: string,
+  onReset: (why: SignetError) => void,
+): BaseCopy {
   let onRead: (copy: LocalCopy | null) => void = () => {};
   const unchecked = new Promise<LocalCopy | null>((resolve) => {
     onRead = resolve;
   });
-  const checked = context.turns.take(collection, async (): Promise<Checked> => {
+  const checked = parts.turns.take(collection, async (): Promise<Checked> => {
     // A value can stay unreadable while the database works, as when Chrome loses the file behind a large one. If it is
     // the database that fails, the reset below says so.
-    const load = (): Promise<LocalCopy | null> => context.copies.load(collection);
+    const load = (): Promise<LocalCopy | null> => parts.copies.load(collection);
     const stored = await load()
       .catch(load)
       .catch(() => 'unreadable' as const);
     let copy = stored === 'unreadable' ? null : stored;
     onRead(copy);
-    if (!copy?.proof && context.server.trustFor(collection)) context.verifier.warmUp();
-    const condition = copy && (await conditionOf(context, collection, copy));
+    if (!copy?.proof && parts.server.trustFor(collection)) parts.verifier.warmUp();
+    const condition = copy && (await conditionOf(parts, collection, copy));
     if (stored === 'unreadable' || condition === 'corrupt') {
-      await context.copies.reset(collection);
+      await parts.copies.reset(collection);
       onReset(new SignetError('corrupt_copy', 'The local copy no longer verified and was reset.'));
       copy = null;
     }
-    return (await importNewerDump(context, collection, copy)) ?? { copy, isSound: condition === 'sound' };
+    return (await importNewerDump(parts, collection, copy)) ?? { copy, isSound: condition === 'sound' };
   });
   // Its failure is met by whoever awaits it, which may be a poll later.
   checked.catch(() => {});

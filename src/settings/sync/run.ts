@@ -84,7 +84,7 @@ export class SyncRun {
     let done = 0;
     const results = await mapBounded(collections, PARALLEL_COLLECTIONS, async (collection) => {
       const name = nameOnServer(context.server, collection);
-      const result = await takeSyncTurn(context, name, () => this.#syncOne(name, bundled.has(name)));
+      const result = await takeSyncTurn(context.turns, name, () => this.#syncOne(name, bundled.has(name)));
       context.onProgress({ kind: 'sync', done: ++done, total: collections.length });
       return { collection, ...result };
     });
@@ -138,7 +138,7 @@ export class SyncRun {
     const context = this.#context;
     let startedAtMs = context.now();
     const sync: CollectionSync = {
-      context,
+      parts: context,
       http: this.#http,
       collection,
       isTimed: this.#request.trigger === 'timer',

@@ -3,16 +3,16 @@ import type { Http } from '../../net/http.ts';
 import type { UptakeStatus } from '../../uptake/status.ts';
 import { fetchChangeset } from '../api.ts';
 import type { Context } from '../context.ts';
-import { commitCopy } from '../local/commit.ts';
+import { type CommitParts, commitCopy } from '../local/commit.ts';
 import { isBelievable } from '../local/condition.ts';
 import type { LocalCopy } from '../local/copies.ts';
 import { RENEW_BEFORE_MS } from '../signatures/expiry.ts';
 import { VerificationError } from '../signatures/report.ts';
 import type { BaseCopy } from './base-copy.ts';
-import { verifyChangeset } from './verify-changeset.ts';
+import { type VerifyParts, verifyChangeset } from './verify-changeset.ts';
 
 export interface CollectionSync {
-  context: Context;
+  parts: VerifyParts & CommitParts & Pick<Context, 'turns'>;
   http: Http;
   /** As the server names it. */
   collection: string;
@@ -27,9 +27,9 @@ export interface Synced {
   timestamp: number;
 }
 
-function isDueForRenewal({ context, collection }: CollectionSync, { expiresAtMs }: LocalCopy): boolean {
-  const isArchived = context.server.trustFor(collection)?.verifyAtMs !== undefined;
-  return !isArchived && expiresAtMs !== null && expiresAtMs - context.now() < RENEW_BEFORE_MS;
+function isDueForRenewal({ parts, collection }: CollectionSync, { expiresAtMs }: LocalCopy): boolean {
+  const isArchived = parts.server.trustFor(collection)?.verifyAtMs !== undefined;
+  return !isArchived && expiresAtMs !== null && expiresAtMs - parts.now() < RENEW_BEFORE_MS;
 }
 
 /** The next copy, verified and not yet stored. After a delta, `touchedIds` are all that can differ. */
@@ -40,25 +40,19 @@ interface Update {
 
 /** Null for a reply that is older than `good`: a lagging cache, or a replay of an old publication. */
 async function fetchUpdate(
-  { context, http, collection }: CollectionSync,
+  { parts, http, collection }: CollectionSync,
   good: LocalCopy | null,
   expected: number,
   isRetry = false,
 ): Promise<Update | null> {
   const cacheKey = expected === 0 ? 0 : Math.max(expected, good?.timestamp ?? 0);
-  const fetching = fetchChangeset(
-    http,
-    context.server.url,
-    collection,
-    cacheKey,
-    isRetry ? undefined : good?.timestamp,
-  );
-  context.chains.warmUp();
+  const fetching = fetchChangeset(http, parts.server.url, collection, cacheKey, isRetry ? undefined : good?.timestamp);
+  parts.chains.warmUp();
   const reply = await fetching;
   if (good && reply.timestamp < good.timestamp) return null;
   const base = reply.isDelta && good ? good : undefined;
   const touchedIds = base && reply.changes.map(({ id }) => id);
-  return { next: await verifyChangeset(context, http, collection, reply, { base, refetchChain: isRetry }), touchedIds };
+  return { next: await verifyChangeset(parts, http, collection, reply, { base, refetchChain: isRetry }), touchedIds };
 }
 
 /**
@@ -67,14 +61,14 @@ async function fetchUpdate(
  * the last good copy.
  */
 export async function updateCollection(sync: CollectionSync, local: BaseCopy, expected: number): Promise<Synced> {
-  const { context, collection } = sync;
+  const { parts, collection } = sync;
   // A delta that is sure to be needed is fetched and verified while the copy under it is still being checked, so that
   // the two hashes run side by side. It is used only if that very copy passes.
   const unchecked = await local.unchecked;
   const early = unchecked?.proof && expected > unchecked.timestamp ? fetchUpdate(sync, unchecked, expected) : undefined;
   early?.catch(() => {});
   const { copy, isSound } = await local.checked;
-  const good = copy && isBelievable(copy, context.now()) ? copy : null;
+  const good = copy && isBelievable(copy, parts.now()) ? copy : null;
   const isCurrent = good && isSound && expected !== 0 && expected <= good.timestamp;
 
   let update: Update | null = null;
@@ -92,7 +86,7 @@ export async function updateCollection(sync: CollectionSync, local: BaseCopy, ex
   if (!update) return { isChanged: false, timestamp: good?.timestamp ?? 0 };
   const { next, touchedIds } = update;
   return {
-    isChanged: await context.turns.take(collection, () => commitCopy(context, collection, next, copy, touchedIds)),
+    isChanged: await parts.turns.take(collection, () => commitCopy(parts, collection, next, copy, touchedIds)),
     timestamp: next.timestamp,
   };
 }

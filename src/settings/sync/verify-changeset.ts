@@ -9,21 +9,23 @@ import { signatureEntries } from '../signatures/entries.ts';
 
 const MANY_RECORDS = 500;
 
+export type VerifyParts = Pick<Context, 'server' | 'chains' | 'verifier'>;
+
 /** Merges a changeset and verifies the result. Nothing is stored. */
 export async function verifyChangeset(
-  context: Context,
+  { server, chains, verifier }: VerifyParts,
   http: Http,
   collection: string,
   { changes, timestamp, metadata }: Changeset,
   { base, refetchChain = false }: { base?: SignedContent; refetchChain?: boolean } = {},
 ): Promise<LocalCopy> {
-  const trust = context.server.trustFor(collection);
+  const trust = server.trustFor(collection);
   if (!trust) {
     const content = applyChanges(changes, timestamp, base);
     return { ...content, timestamp, metadata, provenance: 'unverified', proof: null, expiresAtMs: null };
   }
   const loadChain = async (x5u: string): Promise<string> =>
-    context.chains.get(http, resolveServerLink(`${context.server.url}/`, x5u), { refetch: refetchChain });
+    chains.get(http, resolveServerLink(`${server.url}/`, x5u), { refetch: refetchChain });
 
   // The first chain travels while the records are serialised. Its failure is met again, in order, by the verifier.
   const firstX5u = signatureEntries(metadata)[0]?.x5u;
@@ -33,7 +35,7 @@ export async function verifyChangeset(
   if (changes.length >= MANY_RECORDS) await Promise.race([arrival, sleep(1)]);
   const content = applyChanges(changes, timestamp, base);
 
-  const verified = await context.verifier.verify(content.bytes, metadata, trust, (x5u) =>
+  const verified = await verifier.verify(content.bytes, metadata, trust, (x5u) =>
     x5u === firstX5u && firstChain ? firstChain : loadChain(x5u),
   );
   return { ...content, timestamp, metadata, provenance: 'verified', ...verified };
