@@ -3,16 +3,22 @@ import { type Driver, type LaunchOptions, SHARED_LAUNCH_OPTIONS } from './driver
 import { requireBrowser } from './find.ts';
 
 const QUIET = ['--disable-background-networking', '--disable-component-update', '--disable-sync', '--no-first-run'];
-const LOOPBACK_ONLY = [
-  '--disable-quic',
-  '--no-proxy-server',
-  '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1',
-];
+
+function loopbackOnly(testCa: LaunchOptions['testCa']): string[] {
+  const testHosts = testCa ? 'MAP *.test 127.0.0.1, MAP *.example 127.0.0.1, ' : '';
+  return [
+    '--disable-quic',
+    '--no-proxy-server',
+    `--host-resolver-rules=${testHosts}MAP * ~NOTFOUND, EXCLUDE 127.0.0.1`,
+    ...(testCa ? [`--ignore-certificate-errors-spki-list=${testCa.spkiSha256}`] : []),
+  ];
+}
 
 export async function launchChromium({
   profileFolder,
   headless,
   online,
+  testCa,
   args = [],
   env,
 }: LaunchOptions): Promise<Driver> {
@@ -25,7 +31,12 @@ export async function launchChromium({
     enableExtensions: true,
     env: { ...process.env, ...env },
     // Chromium does not start as root with its sandbox on.
-    args: [...QUIET, ...(online ? [] : LOOPBACK_ONLY), ...(process.getuid?.() === 0 ? ['--no-sandbox'] : []), ...args],
+    args: [
+      ...QUIET,
+      ...(online ? [] : loopbackOnly(testCa)),
+      ...(process.getuid?.() === 0 ? ['--no-sandbox'] : []),
+      ...args,
+    ],
   });
   const session = await browser.target().createCDPSession();
 

@@ -5,6 +5,8 @@ export interface LaunchOptions {
   headless: boolean;
   /** Lets the browser reach more than loopback. Tests never do. */
   online?: boolean;
+  /** Leads every name under `.test` and `.example` to 127.0.0.1, and trusts this CA for them. Both are in base64. */
+  testCa?: { certificate: string; spkiSha256: string };
   firefoxPrefs?: Record<string, unknown>;
   args?: string[];
   env?: Record<string, string>;

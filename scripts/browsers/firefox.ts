@@ -1,5 +1,6 @@
 import { once } from 'node:events';
-import { type AddressInfo, createServer } from 'node:net';
+import { createServer, type Server } from 'node:http';
+import { type AddressInfo, connect } from 'node:net';
 import puppeteer, { type Page } from 'puppeteer-core';
 import { sleep } from '../../src/common/async.ts';
 import { type Driver, type LaunchOptions, SHARED_LAUNCH_OPTIONS } from './driver.ts';
@@ -19,7 +20,28 @@ const QUIET = {
   'toolkit.telemetry.enabled': false,
 };
 
-/** Loopback bypasses the proxy. Everything else goes to one that hangs up. */
+/** Stands in for DNS, which stays off: it tunnels to 127.0.0.1 for a test's own names, and hangs up on all else. */
+async function startProxy(withTestHosts: boolean): Promise<Server> {
+  const proxy = createServer(({ socket }) => socket.destroy()).on('connect', ({ url }, socket) => {
+    const port = withTestHosts && /\.(?:test|example):(\d+)$/.exec(url ?? '')?.[1];
+    socket.on('error', () => {});
+    if (!port) return void socket.destroy();
+    const host = connect(Number(port), '127.0.0.1', () => {
+      socket.write('HTTP/1.1 200 OK\r\n\r\n');
+      socket.pipe(host).pipe(socket);
+    });
+    host.on('error', () => socket.destroy());
+    socket.on('close', () => host.destroy());
+  });
+  await once(proxy.listen(0, '127.0.0.1').unref(), 'listening');
+  return proxy;
+}
+
+const TRUST_CA = `async (base64) => {
+  Cc['@mozilla.org/security/x509certdb;1'].getService(Ci.nsIX509CertDB).addCertFromBase64(base64, 'C,,');
+}`;
+
+/** Loopback bypasses the proxy. */
 function loopbackOnly(proxyPort: number): Record<string, unknown> {
   return {
     'network.dns.disabled': true,
@@ -45,10 +67,7 @@ async function waitForLoad(page: Page, url: string): Promise<void> {
 
 export async function launchFirefox(options: LaunchOptions): Promise<Driver> {
   const executablePath = requireBrowser('firefox');
-  const deadEnd = createServer((socket) => socket.destroy())
-    .listen(0, '127.0.0.1')
-    .unref();
-  await once(deadEnd, 'listening');
+  const proxy = await startProxy(Boolean(options.testCa));
   const browser = await puppeteer.launch({
     ...SHARED_LAUNCH_OPTIONS,
     browser: 'firefox',
@@ -60,7 +79,7 @@ export async function launchFirefox(options: LaunchOptions): Promise<Driver> {
     args: ['--remote-allow-system-access', ...(options.args ?? [])],
     extraPrefsFirefox: {
       ...QUIET,
-      ...(options.online ? {} : loopbackOnly((deadEnd.address() as AddressInfo).port)),
+      ...(options.online ? {} : loopbackOnly((proxy.address() as AddressInfo).port)),
       ...options.firefoxPrefs,
     },
   });
@@ -81,6 +100,8 @@ export async function launchFirefox(options: LaunchOptions): Promise<Driver> {
     if (!result.result) throw new Error(result.exceptionDetails?.text);
     return JSON.parse(result.result.value);
   }
+
+  if (options.testCa) await privileged(TRUST_CA, options.testCa.certificate);
 
   return {
     browser,
@@ -104,7 +125,7 @@ export async function launchFirefox(options: LaunchOptions): Promise<Driver> {
         id,
       ),
     async close() {
-      deadEnd.close();
+      proxy.close();
       await browser.close();
     },
   };

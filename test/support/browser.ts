@@ -7,6 +7,7 @@ import { launch, sendFrom, stageExtension } from '../../scripts/browsers/launch.
 import { preinstall } from '../../scripts/browsers/preinstall.ts';
 import { makeFolder, removeFolder } from './files.ts';
 import { scratchFolder, writeFiles } from './scratch.ts';
+import { testCa } from './tls.ts';
 
 const BLANK_PAGE = { 'blank.html': '<!doctype html><title>Blank</title>' };
 
@@ -38,6 +39,7 @@ export class TestBrowser {
     this.driver = await launch(this.name, {
       profileFolder: join(this.folder, 'profile'),
       headless: true,
+      testCa,
       env,
       ...this.options,
       firefoxPrefs,
@@ -66,13 +68,14 @@ export class TestBrowser {
     return this.driver.privileged(trigger, id);
   }
 
-  /** Copies the build to a new folder. Each copy has its own id, and so its own storage. */
-  async stage(defaults, { files = {}, manifest = {}, distFolder } = {}) {
+  /** Copies the build to a new folder. Each copy has its own id, and so its own storage. `hosts` are granted. */
+  async stage(defaults, { files = {}, manifest = {}, hosts = [], distFolder } = {}) {
     const folder = scratchFolder();
     await stageExtension(this.name, folder, defaults, distFolder);
     const built = JSON.parse(readFileSync(join(folder, 'manifest.json'), 'utf8'));
     const geckoId = `${randomUUID()}@test.invalid`;
     if (built.browser_specific_settings) built.browser_specific_settings.gecko.id = geckoId;
+    built.host_permissions.push(...hosts.map((host) => `https://${host}/*`));
     writeFiles(folder, {
       ...files,
       'manifest.json': { ...built, ...manifest },

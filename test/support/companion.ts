@@ -35,8 +35,8 @@ export async function startCompanion(files = {}, options = {}) {
 }
 
 /** Stands in front of a server, to count its requests and to inject faults. The server sees the relay's address. */
-export async function startRelay(targetUrl) {
-  const relay = await new MockHttp().listen();
+export async function startRelay(targetUrl, host) {
+  const relay = await new MockHttp().listen(host);
   onTestFinished(() => relay.close());
   relay.forward = ({ url, method, headers, body }) =>
     new Promise((resolve, reject) =>

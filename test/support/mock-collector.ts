@@ -8,8 +8,8 @@ export class MockCollector extends MockHttp {
   open = new Set();
   opened = 0;
 
-  static async start(kind) {
-    const mock = Object.assign(await new MockCollector().listen(), { isReal: kind === 'real' });
+  static async start(kind, host) {
+    const mock = Object.assign(await new MockCollector().listen(host), { isReal: kind === 'real' });
     onTestFinished(() => mock.close());
     return mock;
   }

@@ -1,5 +1,7 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
+import { createServer as createTlsServer } from 'node:https';
+import { tlsFor } from './tls.ts';
 
 export function reply(response, status, body = '', headers = {}) {
   const isRaw = typeof body === 'string' || body instanceof Uint8Array;
@@ -14,10 +16,12 @@ export class MockHttp {
   headers = {};
   #faults = [];
 
-  async listen() {
-    this.server = createServer(async (request, response) => {
+  /** With a `host` under .test or .example, it speaks HTTPS as that host, which only the test browsers can find. */
+  async listen(host) {
+    this.server = host ? createTlsServer(await tlsFor(host)) : createServer();
+    this.server.on('request', async (request, response) => {
       const url = new URL(request.url, this.origin);
-      const chunks = await request.toArray().catch(() => []);
+      const chunks = await this.receive(request).catch(() => []);
       const seen = {
         url,
         method: request.method,
@@ -36,8 +40,12 @@ export class MockHttp {
       fault.answer(response, seen, () => this.answer(seen, response));
     });
     await once(this.server.listen(0, '127.0.0.1'), 'listening');
-    this.origin = `http://127.0.0.1:${this.server.address().port}`;
+    this.origin = `${host ? `https://${host}` : 'http://127.0.0.1'}:${this.server.address().port}`;
     return this;
+  }
+
+  receive(request) {
+    return request.toArray();
   }
 
   answer(_request, response) {

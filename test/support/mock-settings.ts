@@ -19,8 +19,8 @@ export class MockSettings extends MockHttp {
   listed = {};
   #clockMs = Date.now() - 3_600_000;
 
-  static async start(version = 'v1', chainOptions = {}) {
-    const mock = await new MockSettings().listen();
+  static async start(version = 'v1', { host, ...chainOptions } = {}) {
+    const mock = await new MockSettings().listen(host);
     mock.version = version;
     mock.url = `${mock.origin}/${version}`;
     mock.useChain(await makeChain(chainOptions));
