@@ -1,10 +1,10 @@
 import browser from 'webextension-polyfill';
 import { Lazy, sleep, Turns } from '../common/async.ts';
 import { isSameJson } from '../common/json.ts';
-import { parseJsonFile } from '../common/text-file.ts';
 import { applyUserChange } from '../config/change.ts';
 import { type Config, type Layers, resolveConfig } from '../config/config.ts';
 import { parseLayer } from '../config/layer.ts';
+import { readPolicy as layerOfPolicy, readDefaults, readLayer } from '../config/read-layer.ts';
 import { readPackagedFile } from './packaged-files.ts';
 
 const USER_KEY = 'config';
@@ -39,9 +39,9 @@ async function readLayers(onLatePolicy: () => void): Promise<Layers> {
     ),
   ]);
   return {
-    defaults: defaults ? parseLayer(parseJsonFile(defaults, 'defaults.json'), 'defaults.json') : {},
+    defaults: defaults ? readDefaults(defaults).layer : {},
     user: parseLayer(local[USER_KEY] ?? {}, 'The saved configuration'),
-    managed: parseLayer(managed, "Your administrator's policy"),
+    managed: layerOfPolicy(managed).layer,
   };
 }
 
@@ -67,7 +67,7 @@ export class ConfigSource {
 
   change(patch: unknown): Promise<void> {
     return this.#turns.take('', async () => {
-      const user = applyUserChange(await this.layers(), parseLayer(patch, 'The change'));
+      const user = applyUserChange(await this.layers(), readLayer(patch, 'The change').layer);
       await browser.storage.local.set({ [USER_KEY]: user });
       this.forget();
     });

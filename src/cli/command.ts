@@ -1,3 +1,9 @@
+import { type ParseArgsConfig, parseArgs } from 'node:util';
+import { bare, isSlipFor } from '../common/spelling.ts';
+
+/** Without one of these, a command goes to production or trusts its root. */
+const TRUST_FLAGS = ['server', 'root-hash'];
+
 export interface Command {
   /** One line, for the list of commands. */
   summary: string;
@@ -20,4 +26,27 @@ export function wholeNumber(flag: string, text: string, max: number): number {
 /** Servers and files choose some of these words, which must not reach a terminal as control codes. */
 export function print(line: string): void {
   console.log(line.replace(/[^\P{Cc}\n]/gu, ' '));
+}
+
+type Flags = NonNullable<ParseArgsConfig['options']>;
+
+/** Like `parseArgs`, but a misspelt flag is told the likely one, and a flag that npm took for itself is an error. */
+export function parseFlags<O extends Flags>(
+  args: string[],
+  options: O,
+  allowPositionals = true,
+): ReturnType<typeof parseArgs<{ options: O; allowPositionals: boolean }>> {
+  const names = Object.keys(options);
+  for (const token of parseArgs({ args, options, strict: false, tokens: true }).tokens) {
+    if (token.kind !== 'option' || names.includes(token.name)) continue;
+    const likely = names.find((name) => isSlipFor(token.name, name) || bare(token.name).startsWith(bare(name)));
+    if (likely) throw new UsageError(`There is no flag ${token.rawName}. Did you mean --${likely}?`);
+  }
+  const parsed = parseArgs({ args, options, allowPositionals });
+  const taken = names.find(
+    (name) => process.env[`npm_config_${name.replaceAll('-', '_')}`] && TRUST_FLAGS.includes(name),
+  );
+  if (taken && !Object.hasOwn(parsed.values, taken))
+    throw new UsageError(`npm kept --${taken} for itself. Put "--" between the script's name and its flags.`);
+  return parsed;
 }

@@ -1,7 +1,6 @@
 import { existsSync } from 'node:fs';
 import { mkdir, readdir, rename, rm, writeFile } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
-import { parseArgs } from 'node:util';
 import * as v from 'valibot';
 import { parseAs } from '../common/json.ts';
 import { BUILT_IN } from '../config/config.ts';
@@ -10,7 +9,7 @@ import type { SettingsClient } from '../settings/client.ts';
 import { followPattern } from '../settings/collection-name.ts';
 import { DUMP_INDEX_FILE, DUMP_SERVER_FILE, dumpAttachmentPath } from '../settings/dumps/packaged.ts';
 import { savedChangesetText } from '../settings/dumps/saved-changeset.ts';
-import { type Command, FLAG, print, TEXT, UsageError } from './command.ts';
+import { type Command, FLAG, parseFlags, print, TEXT, UsageError } from './command.ts';
 import { clientOptions, SERVER_FLAGS, SERVER_FLAGS_HELP } from './server-flags.ts';
 
 async function writeDumps(
@@ -53,7 +52,11 @@ ${SERVER_FLAGS_HELP}`,
 
   async run(args) {
     const options = { server: TEXT, out: TEXT, attachments: FLAG, ...SERVER_FLAGS };
-    const { values, positionals } = parseArgs({ args, options, allowPositionals: true });
+    const { values, positionals } = parseFlags(args, options);
+    if (values.server === undefined && (values['root-hash'] ?? values['signer-name']) !== undefined)
+      throw new UsageError(
+        '--root-hash and --signer-name need --server, since they are not for production unless you say so.',
+      );
     const folder = resolve(values.out ?? 'dumps');
     if (existsSync(folder) && !existsSync(join(folder, DUMP_INDEX_FILE)) && (await readdir(folder)).length > 0) {
       throw new UsageError(`${folder} holds other files than dumps, so it will not be replaced.`);

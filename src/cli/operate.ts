@@ -1,11 +1,10 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
-import { parseArgs } from 'node:util';
 import { Invitations } from '../server/accounts/invitations.ts';
 import { Reports } from '../server/collector/reports.ts';
 import type { Database } from '../server/database.ts';
-import { type Command, print, TEXT, UsageError } from './command.ts';
+import { type Command, parseFlags, print, TEXT, UsageError } from './command.ts';
 
 // What an operator does to a server's database. The server may be running meanwhile.
 
@@ -16,7 +15,7 @@ async function withDatabase(
   argumentCount: number,
   job: (database: Database, positionals: string[]) => unknown,
 ): Promise<number> {
-  const { values, positionals } = parseArgs({ args, options: { state: TEXT }, allowPositionals: true });
+  const { values, positionals } = parseFlags(args, { state: TEXT });
   if (positionals.length !== argumentCount)
     throw new UsageError(`This command takes ${argumentCount} arguments beside its flags.`);
   const { Database, DATABASE_FILE } = await import('../server/database.ts');

@@ -1,8 +1,7 @@
 import { once } from 'node:events';
-import { parseArgs } from 'node:util';
 import { parseAs } from '../common/json.ts';
 import { baseUrl } from '../config/fields.ts';
-import { type Command, FLAG, print, TEXT, UsageError, wholeNumber } from './command.ts';
+import { type Command, FLAG, parseFlags, print, TEXT, UsageError, wholeNumber } from './command.ts';
 
 const TEXTS = { type: 'string', multiple: true } as const;
 
@@ -42,7 +41,7 @@ Runs the companion server until it is interrupted.
       audience: TEXTS,
       'push-origin': TEXTS,
     };
-    const { values } = parseArgs({ args, options });
+    const { values } = parseFlags(args, options, false);
     if (values.publish && values.replay) throw new UsageError('Give only one of --publish and --replay.');
 
     const stopped = Promise.race(['SIGINT', 'SIGTERM'].map((signal) => once(process, signal)));

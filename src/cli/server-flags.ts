@@ -1,4 +1,5 @@
 import { version } from '../../package.json' with { type: 'json' };
+import { isSlipFor } from '../common/spelling.ts';
 import type { ClientOptions } from '../library/settings.ts';
 import { ENVIRONMENTS, type NamedEnvironment } from '../settings/environments.ts';
 import { FLAG, TEXT } from './command.ts';
@@ -20,6 +21,10 @@ export function trustFlags(values: Values): Pick<ClientOptions, 'rootHash' | 'si
 
 export function isServer(target: string): boolean {
   return Object.hasOwn(ENVIRONMENTS, target) || /^\s*https?:\/\//i.test(target);
+}
+
+export function likelyEnvironment(word: string): string | undefined {
+  return Object.keys(ENVIRONMENTS).find((name) => isSlipFor(word, name));
 }
 
 /** `server` is an environment's name or a URL. */

@@ -1,4 +1,4 @@
-import { parseArgs } from 'node:util';
+import { existsSync } from 'node:fs';
 import { type ErrorInfo, toErrorInfo } from '../common/errors.ts';
 import { DAY_MS, isoSeconds } from '../common/time.ts';
 import { parseLayer } from '../config/layer.ts';
@@ -7,8 +7,15 @@ import { readSavedFolder } from '../server/settings/saved-folder.ts';
 import { applyChanges } from '../settings/local/signed-content.ts';
 import { WARN_BEFORE_MS } from '../settings/signatures/expiry.ts';
 import { Verifier } from '../settings/signatures/verifier.ts';
-import { type Command, FLAG, print, TEXT, UsageError, wholeNumber } from './command.ts';
-import { clientOptions, isServer, SERVER_FLAGS, SERVER_FLAGS_HELP, trustFlags } from './server-flags.ts';
+import { type Command, FLAG, parseFlags, print, TEXT, UsageError, wholeNumber } from './command.ts';
+import {
+  clientOptions,
+  isServer,
+  likelyEnvironment,
+  SERVER_FLAGS,
+  SERVER_FLAGS_HELP,
+  trustFlags,
+} from './server-flags.ts';
 
 type Finding = { collection: string | null; file?: string } & (
   | { error: ErrorInfo }
@@ -105,7 +112,9 @@ ${SERVER_FLAGS_HELP}`,
     const {
       values,
       positionals: [target, ...patterns],
-    } = parseArgs({ args, options, allowPositionals: true });
+    } = parseFlags(args, options);
+    const meant = target && !isServer(target) && !existsSync(target) && likelyEnvironment(target);
+    if (meant) throw new UsageError(`There is no folder or server "${target}". Did you mean "${meant}"?`);
     if (target === undefined || (!isServer(target) && patterns.length > 0))
       throw new UsageError('Give one server, or one folder, to verify.');
     const warnBeforeMs = values['warn-days']

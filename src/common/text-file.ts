@@ -25,12 +25,15 @@ export function decodeTextFile(bytes: Uint8Array, what: string, declared = 'utf-
   return text.replace(/^\ufeff+/, '');
 }
 
-/** Parses a JSON file that a person may have edited: comments and trailing commas are allowed. */
-export function parseJsonFile(bytes: Uint8Array, what: string, declaredEncoding?: string): unknown {
-  const text = decodeTextFile(bytes, what, declaredEncoding);
+/** Parses JSON that a person may have edited: comments and trailing commas are allowed. */
+export function parseEditedJson(text: string, what: string): unknown {
   try {
     return parseJson(text, what);
   } catch {
     return parseJson(stripJsonComments(text, { trailingCommas: true }), what);
   }
+}
+
+export function parseJsonFile(bytes: Uint8Array, what: string, declaredEncoding?: string): unknown {
+  return parseEditedJson(decodeTextFile(bytes, what, declaredEncoding), what);
 }

@@ -1,11 +1,16 @@
 import { SignetError } from '../common/errors.ts';
 import { layOver } from '../common/json.ts';
-import { type Layers, pathsOf, resolveConfig, SWITCH_KEYS } from './config.ts';
+import { type Layers, pathsOf, refuseTrustWithoutServer, resolveConfig, SWITCH_KEYS } from './config.ts';
 import type { Layer } from './layer.ts';
 
 /** The user's layer after `patch`. It throws if the lock or a policy forbids that, or if the result would not work. */
-export function applyUserChange(layers: Layers, patch: Layer): Layer {
+export function applyUserChange(layers: Layers, given: Layer): Layer {
   const { settings } = resolveConfig(layers);
+  const isServerImplied = settings.environment !== 'custom' && given.settings?.custom && !given.settings.environment;
+  const patch: Layer =
+    isServerImplied && given.settings?.custom?.serverUrl
+      ? layOver(given, { settings: { environment: 'custom' } })
+      : given;
   const managedPaths = pathsOf(layers.managed);
   const managed = pathsOf(patch).find((path) => managedPaths.includes(path));
   if (managed)
@@ -21,6 +26,8 @@ export function applyUserChange(layers: Layers, patch: Layer): Layer {
   if (isSwitch && !settings.unlocked) {
     throw new SignetError('locked', 'Switching the environment is locked. Unlock it in Settings first.');
   }
+
+  if (isServerImplied) refuseTrustWithoutServer(given.settings?.custom);
 
   const user = layOver(layers.user, patch) as Layer;
   // Merging could never remove one of its fields.

@@ -40,11 +40,24 @@ export const BUILT_IN: Config = {
 /** The settings that decide whose data Signet believes. They lie behind the lock. */
 export const SWITCH_KEYS = ['environment', 'apiVersion', 'preview', 'custom'] as const;
 
+/** A root, a signer or a date without a server: the server's address has probably gone missing. */
+export function refuseTrustWithoutServer(custom: JsonObject = {}, prefix = 'settings.custom.'): void {
+  const key = Object.keys(custom).find((each) => (custom[each] ?? true) !== true);
+  if (custom.serverUrl || key === undefined) return;
+  throw new SignetError(
+    'bad_config',
+    `"${prefix}${key}" is set, but "${prefix}serverUrl" is not. Name the server, or the environment that you mean.`,
+  );
+}
+
 export function resolveConfig({ defaults, user, managed }: Layers): Config {
   const allowSwitching = managed.settings?.allowSwitching ?? defaults.settings?.allowSwitching ?? true;
   const userSettings = { ...user.settings, allowSwitching, ...(!allowSwitching && { unlocked: false }) };
   // Choices made before a policy arrived are kept, and have no effect while it stands.
   if (!allowSwitching) for (const key of SWITCH_KEYS) delete userSettings[key];
+
+  if (![defaults.settings, userSettings, managed.settings].some((settings) => settings?.environment))
+    refuseTrustWithoutServer(layOver(defaults.settings?.custom ?? {}, managed.settings?.custom ?? {}));
 
   const layers: JsonObject[] = [defaults, { ...user, settings: userSettings }, managed];
   const config = layers.reduce(layOver, { ...BUILT_IN }) as unknown as Config;

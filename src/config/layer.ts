@@ -2,12 +2,20 @@ import * as v from 'valibot';
 import { anyObject, parseAs } from '../common/json.ts';
 import { collectionName, followPattern } from '../settings/collection-name.ts';
 import * as field from './fields.ts';
+import type { KeyTree } from './strange-keys.ts';
+
+const keyTrees = new WeakMap<object, KeyTree>();
 
 function section<E extends v.ObjectEntries>(
   entries: E,
 ): v.GenericSchema<unknown, Partial<v.InferOutput<v.ObjectSchema<E, undefined>>>> {
   // valibot's objects would also accept a list.
-  return v.pipe(anyObject, v.partial(v.object(entries)) as never) as never;
+  const schema = v.pipe(anyObject, v.partial(v.object(entries)) as never);
+  keyTrees.set(
+    schema,
+    Object.fromEntries(Object.entries(entries).map(([key, each]) => [key, keyTrees.get(each) ?? null])),
+  );
+  return schema as never;
 }
 
 const trustEntries = {
@@ -15,6 +23,11 @@ const trustEntries = {
   signerName: v.nullable(field.signerName),
   verifyAt: v.nullable(field.isoTime),
 };
+
+const trustSection = section(trustEntries);
+const trustByCollection = v.nullable(v.record(collectionName, trustSection));
+export const COLLECTIONS_KEYS: KeyTree = { '*': keyTrees.get(trustSection) as KeyTree };
+keyTrees.set(trustByCollection, COLLECTIONS_KEYS);
 
 const layerSchema = section({
   paused: v.boolean(),
@@ -26,7 +39,7 @@ const layerSchema = section({
       serverUrl: v.nullable(field.baseUrl),
       ...trustEntries,
       verify: v.boolean(),
-      collections: v.nullable(v.record(collectionName, section(trustEntries))),
+      collections: trustByCollection,
     }),
     follow: v.array(followPattern),
     filterContext: anyObject,
@@ -48,7 +61,9 @@ const layerSchema = section({
 /** One source of configuration: `defaults.json`, the user's choices, or an administrator's policy. */
 export type Layer = v.InferOutput<typeof layerSchema>;
 
-/** Keys that it does not know are ignored, so that one policy can serve several versions. */
+export const LAYER_KEYS = keyTrees.get(layerSchema) as KeyTree;
+
+/** Checks the values, and drops keys that it does not know. What a person wrote goes through `readLayer`. */
 export function parseLayer(input: unknown, what: string): Layer {
   return parseAs(layerSchema, input, 'bad_config', what);
 }

@@ -1,7 +1,9 @@
-import type { JsonObject } from '../common/json.ts';
-import { resolveConfig } from '../config/config.ts';
-import { parseLayer } from '../config/layer.ts';
+import { SignetError } from '../common/errors.ts';
+import { isObject, type JsonObject } from '../common/json.ts';
+import { type Config, refuseTrustWithoutServer, resolveConfig } from '../config/config.ts';
+import { COLLECTIONS_KEYS, parseLayer } from '../config/layer.ts';
 import { settingsOrigins, settingsServerOf } from '../config/servers.ts';
+import { findStrangeKeys, type KeyTree } from '../config/strange-keys.ts';
 import { Gate } from '../net/gate.ts';
 import { SettingsClient } from '../settings/client.ts';
 import type { NamedEnvironment } from '../settings/environments.ts';
@@ -40,14 +42,36 @@ export interface ClientOptions extends TrustOptions {
   fetch?: typeof fetch;
 }
 
-/** A settings client for use outside Signet's own extension. It starts nothing: call `sync` when it suits you. */
-export function createSettingsClient(options: ClientOptions): SettingsClient {
-  const { serverUrl, rootHash, signerName, verifyAt, collections, apiVersion, preview, userAgent } = options;
+const OPTION_KEYS: Record<keyof ClientOptions, KeyTree | null> = {
+  serverUrl: null,
+  environment: null,
+  rootHash: null,
+  signerName: null,
+  verifyAt: null,
+  collections: COLLECTIONS_KEYS,
+  apiVersion: null,
+  preview: null,
+  userAgent: null,
+  store: null,
+  filterContext: null,
+  fetch: null,
+};
+
+function settingsFrom(options: ClientOptions): Config['settings'] {
+  if (!isObject(options as unknown)) throw new SignetError('bad_config', 'The options have to be an object.');
+  findStrangeKeys(options, OPTION_KEYS, 'The configuration');
+  const { serverUrl, rootHash, signerName, verifyAt, collections, apiVersion, preview } = options;
   const custom = { serverUrl, rootHash, signerName, verifyAt, collections };
   const environment = serverUrl === undefined ? options.environment : 'custom';
+  if (environment === undefined) refuseTrustWithoutServer(custom, '');
   const defaults = parseLayer({ settings: { environment, apiVersion, preview, custom } }, 'The configuration');
-  const { settings } = resolveConfig({ defaults, user: {}, managed: {} });
-  const { store = new MemoryStore(), filterContext = {} } = options;
+  return resolveConfig({ defaults, user: {}, managed: {} }).settings;
+}
+
+/** A settings client for use outside Signet's own extension. It starts nothing: call `sync` when it suits you. */
+export function createSettingsClient(options: ClientOptions): SettingsClient {
+  const settings = settingsFrom(options);
+  const { store = new MemoryStore(), filterContext = {}, userAgent } = options;
   const origins = settingsOrigins(settings);
   return new SettingsClient({
     server: settingsServerOf(settings),

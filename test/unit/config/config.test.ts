@@ -23,7 +23,10 @@ describe('environments', () => {
   });
 
   test('custom settings cannot weaken a named environment', () => {
-    const weakened = serverOf({ custom: { verify: false, rootHash: 'f'.repeat(64), verifyAt: '2020-01-01' } });
+    const weakened = serverOf({
+      environment: 'prod',
+      custom: { verify: false, rootHash: 'f'.repeat(64), verifyAt: '2020-01-01' },
+    });
     expect(weakened.trustFor('main/a')).toEqual(serverOf().trustFor('main/a'));
   });
 
