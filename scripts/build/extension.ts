@@ -2,7 +2,8 @@ import { existsSync } from 'node:fs';
 import { cp, mkdir, rm, writeFile } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { build } from 'vite';
-import { DUMP_INDEX_FILE } from '../../src/settings/dumps/packaged.ts';
+import { DUMP_INDEX_FILE, DUMP_SERVER_FILE } from '../../src/settings/dumps/packaged.ts';
+import { ENVIRONMENTS } from '../../src/settings/environments.ts';
 import { backgroundConfig, pagesConfig } from '../../vite.config.ts';
 import { manifestFor, type OptionalFeature, TARGETS } from './manifest.ts';
 
@@ -32,6 +33,7 @@ export async function buildExtension(options: BuildOptions = {}): Promise<void> 
   await mkdir(dumps);
   // Chrome logs an error for each packaged file that is asked for and absent.
   await writeJson(join(dumps, DUMP_INDEX_FILE), {});
+  await writeJson(join(dumps, DUMP_SERVER_FILE), { serverUrl: `${ENVIRONMENTS.prod.apiOrigin}/v1` });
   if (existsSync(dumpsFolder)) await cp(dumpsFolder, dumps, { recursive: true });
 
   await cp(chrome, firefox, { recursive: true });

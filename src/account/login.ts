@@ -1,7 +1,8 @@
 import { KIB } from '../common/bytes.ts';
-import { quote, SignetError } from '../common/errors.ts';
+import { SignetError } from '../common/errors.ts';
 import { isObject, type JsonObject } from '../common/json.ts';
-import { describeUrl, type Http, type HttpRequest, type HttpResponse, jsonOf } from '../net/http.ts';
+import { describeUrl, type Http, type HttpRequest, jsonOf } from '../net/http.ts';
+import { reasonIn } from '../net/refusal.ts';
 import type { Assert } from './assertion.ts';
 import type { ServerClock } from './server-clock.ts';
 
@@ -14,16 +15,6 @@ export interface Login {
   device: string;
   /** Where the server may wake this device after another's write. */
   pushEndpoint?: string;
-}
-
-/** What a refusal says of itself, quoted, for the end of our own sentence. */
-export function reasonIn(response: HttpResponse): string {
-  try {
-    const json = jsonOf(response);
-    const reason = isObject(json) && (json.reason ?? json.message);
-    if (typeof reason === 'string') return `: ${quote(reason, 300)}`;
-  } catch {}
-  return ` (HTTP ${response.status})`;
 }
 
 /** Posts a login, and returns its reply. A failure may come with any status, 200 included. */

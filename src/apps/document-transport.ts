@@ -1,9 +1,10 @@
 import * as v from 'valibot';
-import { type Login, logIn, reasonIn } from '../account/login.ts';
+import { type Login, logIn } from '../account/login.ts';
 import { SignetError } from '../common/errors.ts';
 import { parseAs } from '../common/json.ts';
 import { resolveServerLink } from '../common/urls.ts';
 import { describeReply, type Http, type HttpRequest, type HttpResponse, jsonOf } from '../net/http.ts';
+import { reasonIn } from '../net/refusal.ts';
 import { type Store, Table } from '../storage/store.ts';
 import { type AppDocument, MAX_DOCUMENT_BYTES, toDocument } from './document.ts';
 import type { Transport } from './transport.ts';

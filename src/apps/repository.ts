@@ -1,7 +1,9 @@
 import { mapBounded, Turns } from '../common/async.ts';
 import { quote, SignetError } from '../common/errors.ts';
+import type { Pass } from '../common/fence.ts';
 import type { JsonObject } from '../common/json.ts';
 import { SECOND_MS } from '../common/time.ts';
+import { guardStore } from '../storage/guarded-store.ts';
 import { type Store, Table, type Write } from '../storage/store.ts';
 import { type AppDocument, isApp, isTombstone, requireFitting } from './document.ts';
 import { compareVersions, merge, stampAfter } from './merge.ts';
@@ -126,7 +128,7 @@ export class Repository {
   }
 
   emptyTrash(): Promise<void> {
-    return this.#store.write([this.#trash.table.clear()]);
+    return this.#turns.take('', () => this.#store.write([this.#trash.table.clear()]));
   }
 
   /** Promotes or hides an app on this device. The document does not change. */
@@ -141,7 +143,10 @@ export class Repository {
   }
 
   /** Merges another document in. New apps from a server sit apart until they are promoted. */
-  mergeIn(theirs: AppDocument, { fromServer, decision }: { fromServer: boolean; decision: Decision }): Promise<Merged> {
+  mergeIn(
+    theirs: AppDocument,
+    { fromServer, decision, pass }: { fromServer: boolean; decision: Decision; pass?: Pass },
+  ): Promise<Merged> {
     return this.#turns.take('', async () => {
       const [rows, nowMs] = await Promise.all([this.rows(), this.#now()]);
       const rowOf = new Map(rows.map((row) => [row.origin, row]));
@@ -181,7 +186,7 @@ export class Repository {
           entry: document.get(origin),
         });
       });
-      await this.#store.write([...rowWrites, ...trashWrites.flat()]);
+      await (pass ? guardStore(this.#store, pass) : this.#store).write([...rowWrites, ...trashWrites.flat()]);
       return { document, changed: changedKeys.length, lacking };
     });
   }

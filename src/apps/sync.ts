@@ -3,14 +3,17 @@ import type { Login } from '../account/login.ts';
 import { formatRecoveryKey, parseRecoveryKey } from '../account/recovery-key.ts';
 import { ServerClock } from '../account/server-clock.ts';
 import { Turns } from '../common/async.ts';
-import { type ErrorInfo, SignetError, toErrorInfo } from '../common/errors.ts';
+import { type ErrorInfo, SignetError, TakenBack, toErrorInfo } from '../common/errors.ts';
+import { NETWORK, Pass } from '../common/fence.ts';
 import type { Now } from '../common/time.ts';
 import type { Gate } from '../net/gate.ts';
+import { guardStore } from '../storage/guarded-store.ts';
 import { type Store, Table } from '../storage/store.ts';
 import { StoredValue } from '../storage/stored-value.ts';
 import { DocumentTransport } from './document-transport.ts';
 import { QueueTransport } from './queue-transport.ts';
 import { type Decision, MassDeletion, Repository } from './repository.ts';
+import { ACCOUNT } from './scopes.ts';
 import type { Transport } from './transport.ts';
 
 /** Each round that fails does so because another device wrote, so a few are enough. */
@@ -37,6 +40,8 @@ interface State {
   account: Account | null;
   device: string | null;
   clockOffsetMs: number;
+  /** When that was measured. Absent from what version 0.1 stored. */
+  clockSeenAtMs?: number;
   lastSync: LastAppsSync | null;
 }
 
@@ -44,6 +49,7 @@ export interface AppsSyncOptions {
   store: Store;
   gate: Gate;
   now: Now;
+  pass?: Pass;
 }
 
 export interface SyncOptions {
@@ -53,6 +59,18 @@ export interface SyncOptions {
   pushEndpoint?: string;
   /** Runs before any request. What it throws is the sync's outcome. */
   check?(): Promise<void>;
+  signal?: AbortSignal;
+}
+
+/** The way to one account. What it remembers of the server goes with its pass. */
+interface Link {
+  pass: Pass;
+  login: Login;
+  transport: Transport;
+}
+
+function clockState(clock: ServerClock | undefined): Pick<State, 'clockOffsetMs' | 'clockSeenAtMs'> {
+  return { clockOffsetMs: clock?.offsetMs ?? 0, clockSeenAtMs: clock?.seenAtMs };
 }
 
 /** The app list and the account that it syncs with. */
@@ -61,68 +79,71 @@ export class AppsSync {
   readonly #options: AppsSyncOptions;
   readonly #state: StoredValue<State>;
   readonly #turns = new Turns();
-  #link: { login: Login; transport: Transport } | undefined;
+  readonly #pass: Pass;
+  #link: Link | undefined;
 
   constructor(options: AppsSyncOptions) {
     this.#options = options;
+    this.#pass = options.pass ?? new Pass();
     this.#state = new StoredValue<State>(options.store, 'apps', {
       account: null,
       device: null,
       clockOffsetMs: 0,
       lastSync: null,
     });
-    this.repository = new Repository(
-      options.store,
-      async () => options.now() + (this.#link?.login.clock.offsetMs ?? (await this.#state.read()).clockOffsetMs),
+    this.repository = new Repository(options.store, async () =>
+      (this.#liveLink?.login.clock ?? (await this.#storedClock())).now(),
     );
   }
 
-  state(): Promise<Pick<State, 'account' | 'lastSync'>> {
-    return this.#state.read();
+  async state(): Promise<Pick<State, 'account' | 'lastSync'>> {
+    const state = await this.#state.read();
+    const { lastSync } = state;
+    return { ...state, lastSync: lastSync && { ...lastSync, atMs: Math.min(lastSync.atMs, this.#options.now()) } };
   }
 
   /** The account is kept only if the server accepts it. The next sync merges both lists. */
-  signIn(given: Account, pushEndpoint?: string): Promise<void> {
-    return this.#turns.take('', async () => {
+  signIn(given: Account, pushEndpoint?: string, signal?: AbortSignal): Promise<void> {
+    return this.#inTurn(signal, async (pass) => {
       const recoveryKey =
         given.recoveryKey === undefined
           ? undefined
           : await formatRecoveryKey(await parseRecoveryKey(given.recoveryKey));
       const account = { ...given, recoveryKey };
-      const link = await this.#connect(account);
-      link.login.pushEndpoint = pushEndpoint;
-      await link.transport.logIn(this.#options.gate.begin());
-      await this.#switchTo(account, link.login.clock.offsetMs);
-      this.#link = link;
+      const link = await this.#connect(account, pass);
+      try {
+        link.login.pushEndpoint = pushEndpoint;
+        await link.transport.logIn(this.#options.gate.begin(pass.signal));
+        await pass.admit(() => this.#switchTo(account, link.login.clock));
+        this.#link = link;
+      } catch (error) {
+        link.pass.end();
+        throw error;
+      }
     });
   }
 
-  /** The local list stays. */
+  /** It does not wait for a sync under way, which is aborted. The local list stays. */
   signOut(): Promise<void> {
-    return this.#turns.take('', () => this.#switchTo(null, 0));
+    return this.#pass.takeBack([ACCOUNT], new TakenBack('signed_out', 'You signed out.'), () => this.#switchTo(null));
   }
 
   /** Resolves, with how many entries changed here, once the server is seen to hold all that we do. */
   sync(options: SyncOptions = {}): Promise<number> {
-    return this.#turns.take('', async () => {
+    return this.#inTurn(options.signal, async (pass) => {
       const { account } = await this.#state.read();
       if (!account) throw new SignetError('signed_out', 'App sync is off. Sign in to turn it on.');
-      this.#link ??= await this.#connect(account);
-      const { login, transport } = this.#link;
-      login.pushEndpoint = options.pushEndpoint;
-      const note = (outcome: Omit<LastAppsSync, 'atMs'>): Promise<void> =>
-        this.#state
-          .update(
-            (state) =>
-              void Object.assign(state, {
-                clockOffsetMs: login.clock.offsetMs,
-                lastSync: { atMs: this.#options.now(), ...outcome },
-              }),
-          )
-          .catch(() => {});
+      const link = this.#liveLink ?? (await this.#connect(account, pass));
+      pass.signal.throwIfAborted();
+      this.#link = link;
+      link.login.pushEndpoint = options.pushEndpoint;
+      const note = (outcome: Omit<LastAppsSync, 'atMs'>): Promise<unknown> => {
+        const change = { ...clockState(link.login.clock), lastSync: { atMs: this.#options.now(), ...outcome } };
+        return pass.admit(() => this.#state.update((state) => Object.assign(state, change))).catch(() => {});
+      };
       try {
         await options.check?.();
-        const changed = await this.#converge(transport, options);
+        const changed = await this.#converge(link.transport, options, pass);
         await note({});
         return changed;
       } catch (error) {
@@ -137,18 +158,32 @@ export class AppsSync {
     return this.#turns.take('', async () => {});
   }
 
+  get #liveLink(): Link | undefined {
+    return this.#link?.pass.signal.aborted ? undefined : this.#link;
+  }
+
+  #inTurn<T>(signal: AbortSignal | undefined, job: (pass: Pass) => Promise<T>): Promise<T> {
+    return this.#pass.run([ACCOUNT, NETWORK], (pass) => this.#turns.take('', () => job(pass)), signal);
+  }
+
+  async #storedClock(): Promise<ServerClock> {
+    const { clockOffsetMs, clockSeenAtMs, lastSync } = await this.#state.read();
+    return new ServerClock(this.#options.now, clockOffsetMs, clockSeenAtMs ?? lastSync?.atMs ?? 0);
+  }
+
   /**
    * There is no outbox to lose: what to upload is worked out afresh in each round, from the local list and the server's.
    * So a kill, a lost reply or an edit in the middle of a sync needs no care of its own.
    */
-  async #converge(transport: Transport, { decision = 'ask', repair }: SyncOptions): Promise<number> {
-    const http = this.#options.gate.begin();
+  async #converge(transport: Transport, { decision = 'ask', repair }: SyncOptions, pass: Pass): Promise<number> {
+    const http = this.#options.gate.begin(pass.signal);
     if (repair) await transport.repair?.(http);
     let changedInAll = 0;
     for (let round = 0; round < MAX_ROUNDS; round++) {
       const { document, changed, lacking } = await this.repository.mergeIn(await transport.pull(http), {
         fromServer: true,
         decision,
+        pass,
       });
       changedInAll += changed;
       if (lacking.length === 0) return changedInAll;
@@ -160,14 +195,7 @@ export class AppsSync {
     );
   }
 
-  async #connect({
-    serverUrl,
-    protocol,
-    recoveryKey,
-    assertion,
-    invitation,
-  }: Account): Promise<{ login: Login; transport: Transport }> {
-    const { store, now } = this.#options;
+  async #connect({ serverUrl, protocol, recoveryKey, assertion, invitation }: Account, work: Pass): Promise<Link> {
     const secret = recoveryKey === undefined ? undefined : await parseRecoveryKey(recoveryKey);
     const assert = assertion
       ? async (): Promise<string> => assertion
@@ -180,15 +208,20 @@ export class AppsSync {
           : 'Signing in needs a recovery key or an assertion.',
       );
     }
-    const { device, clockOffsetMs } = await this.#state.read();
+    const { device } = await this.#state.read();
     const login: Login = {
       url: serverUrl,
       assert,
-      clock: new ServerClock(now, clockOffsetMs),
+      clock: await this.#storedClock(),
       device:
         device ?? (await this.#state.update((state) => Object.assign(state, { device: crypto.randomUUID() }).device)),
     };
+    // It has the scopes of `work`, and outlives it.
+    work.signal.throwIfAborted();
+    const pass = new Pass(this.#pass, [ACCOUNT, NETWORK]);
+    const store = guardStore(this.#options.store, pass);
     return {
+      pass,
       login,
       transport:
         protocol === 'queue' && secret
@@ -198,10 +231,11 @@ export class AppsSync {
   }
 
   /** The mirror goes first. A kill in between leaves the old account with none, which only means reading it again. */
-  async #switchTo(account: Account | null, clockOffsetMs: number): Promise<void> {
+  async #switchTo(account: Account | null, clock?: ServerClock): Promise<void> {
     const { store } = this.#options;
+    this.#link?.pass.end();
     this.#link = undefined;
     await store.write([new Table(store, 'mirror').clear()]);
-    await this.#state.update((state) => void Object.assign(state, { account, clockOffsetMs, lastSync: null }));
+    await this.#state.update((state) => void Object.assign(state, { account, ...clockState(clock), lastSync: null }));
   }
 }

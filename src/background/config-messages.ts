@@ -1,47 +1,43 @@
 import * as v from 'valibot';
+import { TakenBack } from '../common/errors.ts';
 import { pathsOf } from '../config/config.ts';
 import type { Layer } from '../config/layer.ts';
-import type { Core } from './core.ts';
+import type { Switch } from './config-source.ts';
+import { type Core, PAUSED_MESSAGE } from './core.ts';
 import { type Feature, notifyAll } from './feature.ts';
-import { handler } from './message.ts';
+import { handler, query } from './message.ts';
+import { scopesChanged } from './scopes.ts';
 
-/** Makes a change to the configuration's sources, and has everything follow it. */
-export async function reconfigure(core: Core, features: Feature[], change: () => Promise<void> | void): Promise<void> {
-  const before = await core.config().catch(() => null);
-  await change();
-  core.forgetConfig();
-  core.pages.changed('config', 'records', 'attachments');
-  await core.statusChanged();
-  const after = await core.config();
-  await notifyAll(features, (feature) => feature.onConfigChange?.(before, after));
+/** Puts a new configuration in force behind the fence, and has everything follow it. */
+export function switchFor(core: Core, features: Feature[]): Switch {
+  return async (before, after, apply) => {
+    const reason = after?.paused
+      ? new TakenBack('paused', PAUSED_MESSAGE)
+      : new TakenBack('cancelled', 'The configuration was changed meanwhile.');
+    await core.pass.takeBack(scopesChanged(before, after), reason, apply);
+    core.pages.changed('config', 'records', 'attachments', 'reports');
+    await core.statusChanged();
+    if (after) await notifyAll(features, (feature) => feature.onConfigChange?.(before, after));
+  };
 }
 
-export function configMessages(core: Core, features: Feature[]) {
+export function configMessages(core: Core, features: Feature[], erase: () => Promise<void>) {
   return {
-    'config.get': handler({}, async () => ({
-      config: await core.config(),
-      managedPaths: pathsOf((await core.configSource.layers()).managed),
-    })),
-
-    'config.set': handler({ patch: v.custom<Layer>(() => true) }, ({ patch }) =>
-      reconfigure(core, features, () => core.configSource.change(patch)),
-    ),
-
-    'storage.erase': handler({}, async () => {
-      await core.config().catch(() => {});
-      core.halt('Signet is erasing its data.');
-      try {
-        await notifyAll(features, (feature) => feature.beforeErase?.());
-        await core.store.erase();
-        await core.configSource.eraseUserLayer();
-      } finally {
-        // The features are not told of this change, so the store stays empty until the next sync is due.
-        core.gate.forget();
-        core.forgetConfig();
-        core.pages.changed('config', 'records', 'attachments');
-        await core.statusChanged();
-        await notifyAll(features, (feature) => feature.onWake?.());
-      }
+    'config.get': query({}, async () => {
+      const { config, layers, notes } = await core.configSource.get();
+      return {
+        config,
+        managedPaths: pathsOf(layers.managed),
+        notes: Object.values(notes).flat(),
+        ownFilterContext: layers.user.settings?.filterContext ?? {},
+      };
     }),
+
+    'config.set': handler({ patch: v.custom<Layer>(() => true) }, async ({ patch }) => {
+      const notes = await core.configSource.change(patch, switchFor(core, features));
+      return notes.length > 0 ? { notes } : null;
+    }),
+
+    'storage.erase': handler({}, erase),
   };
 }

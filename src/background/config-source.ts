@@ -1,49 +1,27 @@
 import browser from 'webextension-polyfill';
-import { Lazy, sleep, Turns } from '../common/async.ts';
-import { isSameJson } from '../common/json.ts';
+import { Lazy, Turns } from '../common/async.ts';
 import { applyUserChange } from '../config/change.ts';
 import { type Config, type Layers, resolveConfig } from '../config/config.ts';
 import { parseLayer } from '../config/layer.ts';
-import { readPolicy as layerOfPolicy, readDefaults, readLayer } from '../config/read-layer.ts';
+import { readDefaults, readLayer, readPolicy } from '../config/read-layer.ts';
 import { readPackagedFile } from './packaged-files.ts';
+import { Policy } from './policy.ts';
 
 const USER_KEY = 'config';
-const POLICY_KEY = 'lastPolicy';
-const POLICY_PATIENCE_MS = 100;
+const NOTES_KEY = 'configNotes';
 
-/**
- * For its first five seconds, Chrome does not answer what the policy is. The last one that it told us stands in until
- * it does, and `onLate` is called if the answer then differs. With none remembered, there is only waiting.
- */
-async function readPolicy(remembered: Promise<unknown>, onLate: () => void): Promise<unknown> {
-  // Firefox rejects when there is no policy.
-  const current = browser.storage.managed.get(null).catch(() => ({}));
-  const last = await remembered;
-  const standIn = last === undefined ? current : sleep(POLICY_PATIENCE_MS).then(() => last);
-  const used = await Promise.race([current, standIn]);
-  void current.then(async (policy) => {
-    if (!isSameJson(policy, last)) await browser.storage.local.set({ [POLICY_KEY]: policy }).catch(() => {});
-    if (!isSameJson(policy, used)) onLate();
-  });
-  return used;
+export interface Configuration {
+  config: Config;
+  layers: Layers;
+  /** What was read and has no effect. */
+  notes: Record<keyof Layers, string[]>;
 }
 
-async function readLayers(onLatePolicy: () => void): Promise<Layers> {
-  const reading = browser.storage.local.get([USER_KEY, POLICY_KEY]);
-  const [defaults, local, managed] = await Promise.all([
-    readPackagedFile('defaults.json'),
-    reading,
-    readPolicy(
-      reading.then((values) => values[POLICY_KEY]),
-      onLatePolicy,
-    ),
-  ]);
-  return {
-    defaults: defaults ? readDefaults(defaults).layer : {},
-    user: parseLayer(local[USER_KEY] ?? {}, 'The saved configuration'),
-    managed: layerOfPolicy(managed).layer,
-  };
-}
+/** Stores a new configuration and puts it in force. */
+type Apply = () => Promise<void>;
+
+/** Decides when to call `apply`. A broken configuration is null. */
+export type Switch = (before: Config | null, after: Config | null, apply: Apply) => Promise<void>;
 
 /**
  * The configuration's three layers. A broken one is an error that stops all network use: falling back to production
@@ -51,34 +29,72 @@ async function readLayers(onLatePolicy: () => void): Promise<Layers> {
  * page works while that does not.
  */
 export class ConfigSource {
-  readonly #layers = new Lazy(() => readLayers(() => this.onLatePolicy()));
+  readonly #policy: Policy;
   readonly #turns = new Turns();
+  #current = new Lazy(() => this.#read());
+  /** What work was last started under. Reading again after an error may have changed it. */
+  #inForce: Config | null = null;
 
-  /** Called when the policy turns out to differ from the one that stood in for it. */
-  onLatePolicy: () => void = () => {};
-
-  layers(): Promise<Layers> {
-    return this.#layers.get();
+  constructor(onLatePolicy: () => void) {
+    this.#policy = new Policy(onLatePolicy);
   }
 
-  async read(): Promise<Config> {
-    return resolveConfig(await this.layers());
+  async get(): Promise<Configuration> {
+    const source = this.#current;
+    const current = await source.get();
+    if (source !== this.#current) return this.get();
+    this.#inForce = current.config;
+    return current;
   }
 
-  change(patch: unknown): Promise<void> {
+  /** Resolves once the administrator's policy is known, and a late one is in force. */
+  async settled(): Promise<void> {
+    await this.get().catch(() => {});
+    await this.#policy.known();
+    await this.#turns.take('', async () => {});
+  }
+
+  /** Lays `patch` over the user's layer, and returns the notes on it. */
+  change(patch: unknown, doSwitch: Switch): Promise<string[]> {
     return this.#turns.take('', async () => {
-      const user = applyUserChange(await this.layers(), readLayer(patch, 'The change').layer);
-      await browser.storage.local.set({ [USER_KEY]: user });
-      this.forget();
+      const { layer, notes } = readLayer(patch, 'The last change');
+      const before = await this.get();
+      const layers = { ...before.layers, user: applyUserChange(before.layers, layer) };
+      const after = { config: resolveConfig(layers), layers, notes: { ...before.notes, user: notes } };
+      await doSwitch(before.config, after.config, async () => {
+        await browser.storage.local.set({ [USER_KEY]: layers.user, [NOTES_KEY]: notes });
+        [this.#current, this.#inForce] = [new Lazy(async () => after), after.config];
+      });
+      return notes;
+    });
+  }
+
+  /** After the policy changed. */
+  reload(doSwitch: Switch): Promise<void> {
+    return this.#turns.take('', async () => {
+      const next = new Lazy(() => this.#read());
+      const after = await next.get().catch(() => null);
+      await doSwitch(this.#inForce, after?.config ?? null, async () => {
+        [this.#current, this.#inForce] = [next, after?.config ?? null];
+      });
     });
   }
 
   async eraseUserLayer(): Promise<void> {
-    await browser.storage.local.clear();
-    this.forget();
+    await browser.storage.local.remove([USER_KEY, NOTES_KEY]);
+    this.#current = new Lazy(() => this.#read());
   }
 
-  forget(): void {
-    this.#layers.forget();
+  async #read(): Promise<Configuration> {
+    const [file, local, policy] = await Promise.all([
+      readPackagedFile('defaults.json'),
+      browser.storage.local.get([USER_KEY, NOTES_KEY]),
+      this.#policy.read(),
+    ]);
+    const [defaults, managed] = [file ? readDefaults(file) : { layer: {}, notes: [] }, readPolicy(policy)];
+    const user = parseLayer(local[USER_KEY] ?? {}, 'The saved configuration');
+    const layers = { defaults: defaults.layer, user, managed: managed.layer };
+    const notes = { defaults: defaults.notes, user: (local[NOTES_KEY] ?? []) as string[], managed: managed.notes };
+    return { config: resolveConfig(layers), layers, notes };
   }
 }

@@ -1,76 +1,88 @@
 import browser from 'webextension-polyfill';
-import { Lazy } from '../common/async.ts';
 import { SignetError } from '../common/errors.ts';
+import type { Held, Pass } from '../common/fence.ts';
 import type { Config } from '../config/config.ts';
 import { hostPattern } from '../config/permissions.ts';
 import { configuredOrigins } from '../config/servers.ts';
 import { Gate } from '../net/gate.ts';
-import { IndexedDbStore } from '../storage/indexeddb-store.ts';
+import { guardStore } from '../storage/guarded-store.ts';
+import type { Store } from '../storage/store.ts';
 import { UptakeLog } from '../uptake/log.ts';
 import { showBadge } from './badge.ts';
-import { ConfigSource } from './config-source.ts';
-import { PageEvents } from './page-events.ts';
-import { nameSignetTo } from './user-agent.ts';
+import type { ConfigSource } from './config-source.ts';
+import type { PageEvents } from './page-events.ts';
+import { IS_FIREFOX, isBarred } from './platform.ts';
+import { setRequestRules } from './request-rules.ts';
+import { ORIGINS } from './scopes.ts';
+
+export const PAUSED_MESSAGE = 'Signet is paused. Turn the pause switch off to use the network.';
 
 export function hasHostPermission(url: string): Promise<boolean> {
   return browser.permissions.contains({ origins: [hostPattern(url)] });
 }
 
-/** What every feature of the background shares. */
+export interface CoreParts {
+  pass: Pass;
+  store: Store;
+  pages: PageEvents;
+  configSource: ConfigSource;
+  isOnline(): boolean;
+}
+
+/** What every feature of the background shares. It lasts until the next erase, which aborts its pass. */
 export class Core {
-  readonly store = new IndexedDbStore('signet');
-  readonly uptake = new UptakeLog(this.store);
-  readonly pages = new PageEvents();
-  readonly configSource = new ConfigSource();
+  readonly pass: Pass;
+  readonly store: Store;
+  readonly uptake: UptakeLog;
+  readonly gate: Gate;
+  readonly pages: PageEvents;
+  readonly configSource: ConfigSource;
+  /** Awaited before anything is sent. */
+  readonly requestRules: Held<void>;
   #origins: string[] = [];
-  #halt = new AbortController();
 
-  readonly #config = new Lazy(async () => {
-    const config = await this.configSource.read();
+  constructor({ pass, store, pages, configSource, isOnline }: CoreParts) {
+    this.pass = pass;
+    this.store = guardStore(store, pass);
+    this.uptake = new UptakeLog(this.store);
+    this.pages = pages;
+    this.configSource = configSource;
+    this.requestRules = pass.hold([ORIGINS], async (held) => {
+      const origins = configuredOrigins(await this.config());
+      await held.admit(() => setRequestRules(origins));
+    });
+    this.gate = new Gate({
+      pass,
+      store: this.store,
+      now: Date.now,
+      beforeRequest: async () => {
+        if ((await this.config()).paused) throw new SignetError('paused', PAUSED_MESSAGE);
+        // The question of the permission follows, and both go to another process, so they travel together.
+        this.requestRules.get().catch(() => {});
+      },
+      fetch: async (input, init) => {
+        await this.requestRules.get();
+        return fetch(input, init);
+      },
+      isConfigured: (origin) => this.#origins.includes(origin),
+      hasHostPermission,
+      isBarred,
+      revealsInstall: IS_FIREFOX,
+      isOnline,
+      onChange: () => void this.statusChanged(),
+    });
+  }
+
+  async config(): Promise<Config> {
+    const { config } = await this.configSource.get();
     this.#origins = configuredOrigins(config);
-    if (config.paused) this.halt('Signet is paused. Turn the pause switch off to use the network.');
-    else if (this.#halt.signal.aborted) this.#halt = new AbortController();
     return config;
-  });
-
-  readonly #userAgentRule = new Lazy(async () => nameSignetTo(configuredOrigins(await this.config())));
-
-  readonly gate: Gate = new Gate({
-    fetch: async (input, init) => {
-      await this.#userAgentRule.get();
-      return fetch(input, init);
-    },
-    store: this.store,
-    now: Date.now,
-    isConfigured: (origin) => this.#origins.includes(origin),
-    hasHostPermission: (origin) => {
-      // A request follows, and both questions go to another process, so they travel together.
-      this.#userAgentRule.get().catch(() => {});
-      return hasHostPermission(origin);
-    },
-    isOnline: () => navigator.onLine,
-    halt: () => this.#halt.signal,
-    onChange: () => void this.statusChanged(),
-  });
-
-  /** Awaited before the gate is used, since the gate reads what this sets. */
-  config(): Promise<Config> {
-    return this.#config.get();
-  }
-
-  forgetConfig(): void {
-    this.#config.forget();
-    this.#userAgentRule.forget();
-  }
-
-  /** Ends the requests under way and refuses new ones, until a configuration that is not paused is read. */
-  halt(reason: string): void {
-    this.#halt.abort(new SignetError('paused', reason));
   }
 
   async statusChanged(): Promise<void> {
     this.pages.changed('status');
     const config = await this.config().catch(() => null);
-    await showBadge(config, await this.gate.alerts().catch(() => []));
+    const alerts = await this.gate.alerts().catch(() => []);
+    await this.pass.admit(() => showBadge(config, alerts)).catch(() => {});
   }
 }

@@ -1,6 +1,7 @@
-import browser from 'webextension-polyfill';
-import { Turns } from '../common/async.ts';
-import { MINUTE_MS, SECOND_MS, withJitter } from '../common/time.ts';
+import browser, { type Alarms } from 'webextension-polyfill';
+import { Shared, Turns } from '../common/async.ts';
+import type { Pass } from '../common/fence.ts';
+import { CLOCK_SLACK_MS, JITTER, MINUTE_MS, SECOND_MS, withJitter } from '../common/time.ts';
 import { Slot, type Store } from '../storage/store.ts';
 
 /** Chrome's shortest alarm for a packed extension. */
@@ -12,40 +13,69 @@ interface Due {
   failures: number;
 }
 
-/** A stored time at which the worker has to be woken, and its alarm. Firefox forgets alarms when it closes. */
+export interface DeadlineOptions {
+  name: string;
+  pass: Pass;
+  store: Store;
+  /** The longest wait that is ever asked for, before jitter. */
+  longestMs(): Promise<number> | number;
+  /** The end of a server's backoff, which alone may hold the job for longer. */
+  heldUntilMs?(): Promise<number>;
+  /** It has to move or clear the deadline, unless it does nothing. */
+  job(): Promise<unknown>;
+}
+
+/**
+ * A stored time at which a job is due. Its alarm is only a hint: Firefox forgets alarms when it closes and does not
+ * count sleep, and Chrome keeps one that was set by a wrong clock. `look` compares the time with the clock.
+ */
 export class Deadline {
-  readonly name: string;
+  readonly #options: DeadlineOptions;
   readonly #slot: Slot<Due>;
   readonly #turns = new Turns();
+  readonly #firing = new Shared<unknown>();
+  #firedAtMs = 0;
+  /** What the store refused. It stands in, or an old time there would be due again and again. */
+  #unstored: { due: Due | undefined } | undefined;
 
-  constructor(store: Store, name: string) {
-    this.name = name;
-    this.#slot = new Slot(store, `deadline ${name}`);
+  constructor(options: DeadlineOptions) {
+    this.#options = options;
+    this.#slot = new Slot(options.store, `deadline ${options.name}`);
   }
 
+  /** One that is due is now. */
   async atMs(): Promise<number | null> {
-    return (await this.#read())?.atMs ?? null;
+    const atMs = (await this.#read())?.atMs;
+    if (atMs === undefined) return null;
+    return (await this.#isUnlawful(atMs)) ? Date.now() : Math.max(atMs, Date.now());
   }
 
   set(atMs: number): Promise<void> {
     return this.#turns.take('', () => this.#write({ atMs, failures: 0 }));
   }
 
+  /** After the longest wait. */
+  async postpone(): Promise<void> {
+    await this.set(Date.now() + withJitter(await this.#options.longestMs()));
+  }
+
   /**
    * Counts a try as failed before it starts, so that one cut short by a kill is repeated. The wait doubles from a
-   * minute up to `maxDelayMs`. Success then calls `set` or `clear`.
+   * minute up to the longest. Success then calls `postpone` or `clear`.
    */
-  expectFailure(maxDelayMs: number): Promise<void> {
+  expectFailure(): Promise<void> {
     return this.#turns.take('', async () => {
       const failures = (await this.#read())?.failures ?? 0;
-      const delayMs = withJitter(Math.min(MINUTE_MS * 2 ** failures, maxDelayMs));
+      const delayMs = withJitter(Math.min(MINUTE_MS * 2 ** failures, await this.#options.longestMs()));
       await this.#write({ atMs: Date.now() + delayMs, failures: failures + 1 });
     });
   }
 
-  /** Moves the deadline to a little after `earliestMs`, if it lies before that. */
-  notBefore(earliestMs: number): Promise<void> {
-    return this.#turns.take('', async () => {
+  /** Moves the deadline to a little after the server's backoff, if it lies before that. */
+  async heedBackoff(): Promise<void> {
+    const earliestMs = await this.#heldUntilMs();
+    if (earliestMs === 0) return;
+    await this.#turns.take('', async () => {
       const due = await this.#read();
       if (due && due.atMs < earliestMs)
         await this.#write({ ...due, atMs: earliestMs + Math.round(Math.random() * MINUTE_MS) });
@@ -53,27 +83,73 @@ export class Deadline {
   }
 
   clear(): Promise<void> {
+    return this.#turns.take('', () => this.#write(undefined));
+  }
+
+  /** Makes sure of an alarm, if there is no deadline: after `delayMs`, or as soon as an alarm can be. */
+  ensure(delayMs = SOONEST_MS): Promise<void> {
     return this.#turns.take('', async () => {
-      await Promise.all([browser.alarms.clear(this.name), this.#slot.delete().catch(() => {})]);
+      if (!(await this.#read()) && !(await browser.alarms.get(this.#options.name)))
+        await this.#setAlarm(Date.now() + delayMs);
     });
   }
 
-  /** Creates the alarm again if it is gone. With nothing stored, it is set for `fallbackMs`, if given. */
-  restore(fallbackMs?: number): Promise<void> {
-    return this.#turns.take('', async () => {
-      if (await browser.alarms.get(this.name)) return;
-      const atMs = (await this.#read())?.atMs ?? fallbackMs;
-      // An overdue alarm may be the very one that is waking us. Its handler then moves this one before it fires.
-      if (atMs !== undefined) await browser.alarms.create(this.name, { when: Math.max(atMs, Date.now() + SOONEST_MS) });
+  /** Runs the job if it is due, or if its time was set by a wrong clock. Otherwise it puts the alarm right. */
+  async look(): Promise<void> {
+    const isDue = await this.#turns.take('', async () => {
+      const [due, alarm] = await Promise.all([this.#read(), browser.alarms.get(this.#options.name)]);
+      const atMs = due?.atMs ?? alarm?.scheduledTime;
+      if (atMs === undefined) return false;
+      if (await this.#isUnlawful(atMs)) {
+        await this.#write({ atMs: Date.now() + SOONEST_MS, failures: 0 });
+        return true;
+      }
+      if (Math.min(atMs, alarm?.scheduledTime ?? atMs) <= Date.now()) return true;
+      if (!alarm || alarm.scheduledTime > atMs + SOONEST_MS) await this.#setAlarm(atMs);
+      return false;
     });
+    if (isDue) await this.#fire();
+  }
+
+  async onAlarm({ name, scheduledTime }: Alarms.Alarm): Promise<void> {
+    // The alarm that woke the worker arrives after the look that found it due.
+    const isDone = scheduledTime <= this.#firedAtMs && this.#firedAtMs <= Date.now();
+    if (name === this.#options.name && !isDone) await this.#fire();
+  }
+
+  #fire(): Promise<unknown> {
+    return this.#firing.run('', () => {
+      this.#firedAtMs = Date.now();
+      return this.#options.job();
+    });
+  }
+
+  async #heldUntilMs(): Promise<number> {
+    return (await this.#options.heldUntilMs?.().catch(() => 0)) ?? 0;
+  }
+
+  async #isUnlawful(atMs: number): Promise<boolean> {
+    const latestMs = Date.now() + (1 + JITTER) * (await this.#options.longestMs());
+    return atMs > latestMs + SECOND_MS && atMs > (await this.#heldUntilMs()) + CLOCK_SLACK_MS;
   }
 
   /** The alarm has to work while the database does not: that is how a failed database is tried again. */
-  #read(): Promise<Due | undefined> {
-    return this.#slot.get().catch(() => undefined);
+  async #read(): Promise<Due | undefined> {
+    return this.#unstored ? this.#unstored.due : this.#slot.get().catch(() => undefined);
   }
 
-  async #write(due: Due): Promise<void> {
-    await Promise.all([browser.alarms.create(this.name, { when: due.atMs }), this.#slot.set(due).catch(() => {})]);
+  async #write(due: Due | undefined): Promise<void> {
+    const storing = (due ? this.#slot.set(due) : this.#slot.delete()).then(
+      () => undefined,
+      () => ({ due }),
+    );
+    [this.#unstored] = await Promise.all([storing, this.#setAlarm(due?.atMs)]);
+  }
+
+  #setAlarm(when: number | undefined): Promise<unknown> {
+    const { name, pass } = this.#options;
+    return pass.admit<unknown>(async () =>
+      when === undefined ? browser.alarms.clear(name) : browser.alarms.create(name, { when }),
+    );
   }
 }

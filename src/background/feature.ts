@@ -1,3 +1,5 @@
+import type { Alarms } from 'webextension-polyfill';
+import { TakenBack } from '../common/errors.ts';
 import type { Config } from '../config/config.ts';
 
 /** A part of the background with a life of its own. All hooks are optional, and none may assume that another ran. */
@@ -6,13 +8,20 @@ export interface Feature {
   onWake?(): Promise<void>;
   /** The browser started, or Signet was installed or updated. */
   onStartup?(): Promise<void>;
-  onAlarm?(name: string): Promise<void>;
+  /** Compares what is stored with the clock. It follows each wake, and comes every few minutes anyway. */
+  onLook?(): Promise<void>;
+  onAlarm?(alarm: Alarms.Alarm): Promise<void>;
   /** `before` is null when the configuration was broken. */
   onConfigChange?(before: Config | null, after: Config): Promise<void>;
   /** The user granted a permission, or the network came back. */
   onReachable?(): Promise<void>;
-  /** Resolves once it has stopped writing and holds nothing in memory that the erased store held. */
+  /** Its last chance to tell a server that it is leaving. The fence does the rest. */
   beforeErase?(): Promise<void>;
+}
+
+/** For work that nobody waits for. Being taken back is no failure. */
+export function logFailure(error: unknown): void {
+  if (!(error instanceof TakenBack)) console.error(error);
 }
 
 /** Runs a hook of every feature. One feature's failure does not stop another's. */
@@ -21,6 +30,6 @@ export async function notifyAll(
   hook: (feature: Feature) => Promise<void> | undefined,
 ): Promise<void> {
   for (const result of await Promise.allSettled(features.map(async (feature) => hook(feature)))) {
-    if (result.status === 'rejected') console.error(result.reason);
+    if (result.status === 'rejected') logFailure(result.reason);
   }
 }

@@ -1,18 +1,15 @@
 import browser, { type Runtime } from 'webextension-polyfill';
 import { SignetError } from '../common/errors.ts';
-import { reconfigure } from './config-messages.ts';
-import { type Feature, notifyAll } from './feature.ts';
-import { whileAwake } from './keep-awake.ts';
+import type { ChangeListener } from '../settings/client.ts';
+import { Background } from './background.ts';
+import { logFailure } from './feature.ts';
+import { postChange } from './listeners.ts';
 import { dispatch, toReply } from './message.ts';
-import { createServices } from './services.ts';
 
 // Every listener is added before the first `await`: the event that woke the worker reaches only those.
 
-const { core, settings, external, pushPorts, features, handlers } = createServices();
-
-function notify(hook: (feature: Feature) => Promise<void> | undefined): void {
-  void whileAwake(() => notifyAll(features, hook));
-}
+const background = new Background();
+const { services, lookout } = background;
 
 function isOwnPage(sender: Runtime.MessageSender | undefined): boolean {
   return sender?.id === browser.runtime.id && Boolean(sender.url?.startsWith(browser.runtime.getURL('')));
@@ -21,41 +18,48 @@ function isOwnPage(sender: Runtime.MessageSender | undefined): boolean {
 browser.runtime.onMessage.addListener((message: unknown, sender: Runtime.MessageSender) =>
   toReply(() => {
     if (!isOwnPage(sender)) throw new SignetError('forbidden', "Only Signet's own pages may send this.");
-    return dispatch(handlers, message);
-  }),
+    return dispatch(message, async (answer) => {
+      const { core, handlers } = await services.get();
+      return answer(handlers, core.pass);
+    });
+  }).finally(() => lookout.hint()),
 );
 
 browser.runtime.onConnect.addListener((port) => {
   if (!isOwnPage(port.sender)) port.disconnect();
-  else if (port.name === 'events') core.pages.attach(port);
-  else if (port.name === 'push.events') pushPorts.attach(port);
+  else if (port.name === 'events') background.pages.attach(port);
+  else if (port.name === 'push.events') background.pushPorts.attach(port);
   else if (port.name === 'settings.changes') {
-    port.onDisconnect.addListener(settings.onChange((event) => port.postMessage(event)));
+    const listener: ChangeListener = (event) => postChange(port, event);
+    background.changeListeners.add(listener);
+    port.onDisconnect.addListener(() => background.changeListeners.delete(listener));
   }
 });
 
-browser.runtime.onMessageExternal.addListener((message: unknown, sender: Runtime.MessageSender) =>
-  external.answer(message, sender),
+browser.runtime.onMessageExternal.addListener(async (message: unknown, sender: Runtime.MessageSender) =>
+  (await services.get()).external.answer(message, sender).finally(() => lookout.hint()),
 );
-browser.runtime.onConnectExternal.addListener((port) => external.connect(port));
+// Only an erase makes this wait, and after one no extension is approved.
+browser.runtime.onConnectExternal.addListener(
+  (port) => void services.get().then(({ external }) => external.connect(port)),
+);
 
-browser.runtime.onInstalled.addListener(() => notify((feature) => feature.onStartup?.()));
-browser.runtime.onStartup.addListener(() => notify((feature) => feature.onStartup?.()));
-browser.alarms.onAlarm.addListener(({ name }) => notify((feature) => feature.onAlarm?.(name)));
+browser.runtime.onInstalled.addListener(() => background.notify((feature) => feature.onStartup?.()));
+browser.runtime.onStartup.addListener(() => background.notify((feature) => feature.onStartup?.()));
+browser.alarms.onAlarm.addListener((alarm) => {
+  background.notify((feature) => feature.onAlarm?.(alarm));
+  lookout.hint();
+});
+lookout.listen();
 
-browser.permissions.onRemoved.addListener(() => core.pages.changed('status'));
+browser.permissions.onRemoved.addListener(() => void background.onPermissionRemoved());
 browser.permissions.onAdded.addListener(() => {
-  core.pages.changed('status');
-  notify((feature) => feature.onReachable?.());
+  background.pages.changed('status');
+  background.notify((feature) => feature.onReachable?.());
 });
-addEventListener('online', () => notify((feature) => feature.onReachable?.()));
 
-const followPolicy = (): void =>
-  void reconfigure(core, features, () => core.configSource.forget()).catch(console.error);
-core.configSource.onLatePolicy = followPolicy;
 browser.storage.onChanged.addListener((_changes, area) => {
-  if (area === 'managed') followPolicy();
+  if (area === 'managed') background.followPolicy();
 });
 
-void core.statusChanged();
-notify((feature) => feature.onWake?.());
+background.wake().catch(logFailure);

@@ -1,13 +1,16 @@
 import * as v from 'valibot';
-import { type ErrorInfo, quote, SignetError, toErrorInfo } from '../common/errors.ts';
+import { type ErrorInfo, quote, SignetError, TakenBack, toErrorInfo } from '../common/errors.ts';
+import type { Pass } from '../common/fence.ts';
 import { isObject, type JsonObject, parseAs } from '../common/json.ts';
 import { whileAwake } from './keep-awake.ts';
+import { requireFitsMessage } from './message-size.ts';
 
 export type Reply<T = unknown> = { ok: true; value: T } | { ok: false; error: ErrorInfo };
 
 /** Answers one type of message. `Input` exists for the pages' types alone. */
 export interface Handler<Input = never, Value = unknown> {
   handle(message: unknown): Promise<Value>;
+  readonly isQuery?: boolean;
   readonly input?: (input: Input) => void;
 }
 
@@ -23,6 +26,9 @@ export function handler<E extends v.ObjectEntries, Value>(
   return { handle: async (message) => run(parseAs(v.object(entries), message, 'bad_argument', 'The message')) };
 }
 
+/** A message that changes nothing of the user's. If what it read is taken back meanwhile, it is answered anew. */
+export const query: typeof handler = (entries, run) => ({ ...handler(entries, run), isQuery: true });
+
 export async function toReply<T>(work: () => Promise<T>): Promise<Reply<T | null>> {
   try {
     return { ok: true, value: (await whileAwake(work)) ?? null };
@@ -36,11 +42,27 @@ export function typeOf(message: unknown): string {
   throw new SignetError('bad_argument', 'A message has to be an object with a "type".');
 }
 
+const MAX_TRIES = 3;
+
+/** Finds the handlers and the pass that a message is answered under, as they are now. */
+type Enter = (answer: (handlers: Handlers, pass: Pass) => Promise<unknown>) => Promise<unknown>;
+
 /** With `asJson`, the value comes as JSON text. Firefox's messaging drops keys such as `constructor` from objects. */
-export async function dispatch(handlers: Handlers, message: unknown): Promise<unknown> {
+export async function dispatch(message: unknown, enter: Enter): Promise<unknown> {
   const type = typeOf(message);
-  const found = Object.hasOwn(handlers, type) ? handlers[type] : undefined;
-  if (!found) throw new SignetError('unknown_message', `Signet has no message of the type ${quote(type)}.`);
-  const value = await found.handle(message);
-  return (message as JsonObject).asJson === true ? JSON.stringify(value ?? null) : value;
+  let isQuery = false;
+  const answer = (handlers: Handlers, pass: Pass): Promise<unknown> => {
+    const found = Object.hasOwn(handlers, type) ? handlers[type] : undefined;
+    if (!found) throw new SignetError('unknown_message', `Signet has no message of the type ${quote(type)}.`);
+    isQuery = found.isQuery ?? false;
+    return isQuery ? pass.screen(() => found.handle(message)) : found.handle(message);
+  };
+  for (let tries = 1; ; tries++) {
+    try {
+      const value = await enter(answer);
+      return requireFitsMessage((message as JsonObject).asJson === true ? JSON.stringify(value ?? null) : value);
+    } catch (error) {
+      if (!isQuery || !(error instanceof TakenBack) || tries === MAX_TRIES) throw error;
+    }
+  }
 }

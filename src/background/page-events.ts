@@ -5,7 +5,8 @@ import { PortListeners } from './listeners.ts';
 const BATCH_MS = 40;
 
 /** What a page may have to read again. */
-export type Topic = 'status' | 'records' | 'attachments' | 'config' | 'apps' | 'reports' | 'extensions';
+export const TOPICS = ['status', 'records', 'attachments', 'config', 'apps', 'reports', 'extensions'] as const;
+export type Topic = (typeof TOPICS)[number];
 
 export interface PageEvent {
   topics: Topic[];

@@ -1,4 +1,3 @@
-import type { ErrorInfo } from '../common/errors.ts';
 import type { Config } from '../config/config.ts';
 import { settingsOrigins } from '../config/servers.ts';
 import type { Alert } from '../net/alerts.ts';
@@ -28,13 +27,13 @@ export interface Status {
   syncing: { done: number; total: number } | null;
   lastSync: LastSync | null;
   nextSyncAtMs: number | null;
-  /** Hosts that syncing needs and the user has not granted, or has revoked. */
+  /** Hosts that syncing or a download needs and the user has not granted, or has revoked. */
   missingOrigins: string[];
   storagePressureAtMs: number | null;
 }
 
-async function missingOrigins(config: Config, errors: (ErrorInfo | undefined)[]): Promise<string[]> {
-  const wanted = [...new Set([...settingsOrigins(config.settings), ...errors.flatMap((error) => error?.origin ?? [])])];
+async function missingOrigins(config: Config, needed: (string | undefined)[]): Promise<string[]> {
+  const wanted = [...new Set([...settingsOrigins(config.settings), ...needed.flatMap((origin) => origin ?? [])])];
   const granted = await Promise.all(wanted.map(hasHostPermission));
   return wanted.filter((_, index) => !granted[index]);
 }
@@ -56,7 +55,7 @@ export async function readStatus({ core, settings, ...others }: StatusSources): 
       core.gate.backoffs(),
       core.gate.alerts(),
       settings.followed().then((patterns) => client.overview(patterns)),
-      settings.lastSync.get(),
+      settings.lastSync(),
       settings.deadline.atMs(),
       client.storagePressureAtMs(),
       others.push.overview(),
@@ -82,12 +81,15 @@ export async function readStatus({ core, settings, ...others }: StatusSources): 
     paused: config.paused,
     collections,
     syncing: settings.progress,
-    lastSync: lastSync?.serverUrl === environment.serverUrl ? lastSync : null,
+    lastSync,
     nextSyncAtMs:
       config.paused || dueAtMs === null
         ? null
         : Math.max(dueAtMs, await core.gate.backoffUntilMs(environment.serverUrl)),
-    missingOrigins: await missingOrigins(config, errors),
+    missingOrigins: await missingOrigins(config, [
+      ...errors.map((error) => error?.origin),
+      await settings.attachmentsOriginNeeded(),
+    ]),
     storagePressureAtMs,
   };
 }

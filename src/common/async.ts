@@ -1,3 +1,5 @@
+import { TakenBack } from './errors.ts';
+
 export function sleep(delayMs: number): Promise<void> {
   return new Promise((resolve) => setTimeout(resolve, delayMs));
 }
@@ -32,16 +34,15 @@ export class Turns {
   }
 }
 
-/** Lets concurrent callers of one key share one job. */
+/** Lets concurrent callers of one key share one job. If that is taken back from its caller, the others do their own. */
 export class Shared<T> {
   readonly #running = new Map<string, Promise<T>>();
 
   run(key: string, job: () => Promise<T>): Promise<T> {
-    let result = this.#running.get(key);
-    if (!result) {
-      result = job().finally(() => this.#running.delete(key));
-      this.#running.set(key, result);
-    }
+    const running = this.#running.get(key);
+    if (running) return running.catch((error) => (error instanceof TakenBack ? this.run(key, job) : running));
+    const result = job().finally(() => this.#running.delete(key));
+    this.#running.set(key, result);
     return result;
   }
 }

@@ -12,6 +12,7 @@ export type ErrorCode =
   | 'certificate_expired'
   | 'bad_key'
   | 'bad_manifest'
+  | 'cancelled'
   | 'conflict'
   | 'corrupt_copy'
   | 'forbidden'
@@ -33,6 +34,7 @@ export type ErrorCode =
   | 'push_off'
   | 'push_refused'
   | 'rate_limited'
+  | 'redirected'
   | 'service_gone'
   | 'signed_out'
   | 'storage_quota'
@@ -49,21 +51,30 @@ export interface ErrorInfo {
   message: string;
   /** The origin to ask the user for, with `host_permission_missing`. */
   origin?: string;
+  /** With `redirected`: the address that redirects, and whether a permission for its target would help. */
+  redirect?: { from: string; isFollowed: boolean };
 }
+
+type Extra = Pick<ErrorInfo, 'origin' | 'redirect'> & { cause?: unknown; httpStatus?: number };
 
 export class SignetError extends Error {
   override readonly name: string = 'SignetError';
   readonly code: ErrorCode;
   readonly httpStatus: number | undefined;
   readonly origin: string | undefined;
+  readonly redirect: ErrorInfo['redirect'];
 
-  constructor(code: ErrorCode, message: string, extra: { cause?: unknown; httpStatus?: number; origin?: string } = {}) {
+  constructor(code: ErrorCode, message: string, extra: Extra = {}) {
     super(message, { cause: extra.cause });
     this.code = code;
     this.httpStatus = extra.httpStatus;
     this.origin = extra.origin;
+    this.redirect = extra.redirect;
   }
 }
+
+/** Why work was aborted at the fence. It is no failure of that work, and says nothing about anyone else's. */
+export class TakenBack extends SignetError {}
 
 export function hasCode(error: unknown, ...codes: ErrorCode[]): boolean {
   return error instanceof SignetError && codes.includes(error.code);
@@ -79,7 +90,12 @@ export function messageOf(error: unknown): string {
 
 export function toErrorInfo(error: unknown): ErrorInfo {
   if (!(error instanceof SignetError)) return { code: 'internal_error', message: messageOf(error) };
-  return { code: error.code, message: error.message, ...(error.origin && { origin: error.origin }) };
+  const { code, message, origin, redirect } = error;
+  return { code, message, ...(origin && { origin }), ...(redirect && { redirect }) };
+}
+
+export function fromErrorInfo({ code, message, ...extra }: ErrorInfo): SignetError {
+  return new SignetError(code, message, extra);
 }
 
 /** Quotes outside text for an error message, short enough to store and to show. */

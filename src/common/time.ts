@@ -6,9 +6,24 @@ export const DAY_MS = 24 * HOUR_MS;
 /** Wall-clock time in milliseconds since the epoch. */
 export type Now = () => number;
 
+export const JITTER = 0.1;
+
+/** Clocks are nudged by this much without having been wrong. */
+export const CLOCK_SLACK_MS = MINUTE_MS;
+
+/** Whether a stored time lies in the future, which means that the clock was wrong then, or is now. */
+export function isFromWrongClock(storedAtMs: number, nowMs: number): boolean {
+  return storedAtMs > nowMs + CLOCK_SLACK_MS;
+}
+
+/** Whether a stored time lies less than `spanMs` back. One from a wrong clock does not. */
+export function isRecent(storedAtMs: number, spanMs: number, nowMs: number): boolean {
+  return nowMs - storedAtMs < spanMs && !isFromWrongClock(storedAtMs, nowMs);
+}
+
 /** Spreads a delay by up to a tenth each way, so that clients do not arrive together. */
 export function withJitter(delayMs: number, random: () => number = Math.random): number {
-  return Math.round(delayMs * (0.9 + 0.2 * random()));
+  return Math.round(delayMs * (1 - JITTER + 2 * JITTER * random()));
 }
 
 export function isoSeconds(atMs: number): string {

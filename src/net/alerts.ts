@@ -1,6 +1,6 @@
 import { Lazy } from '../common/async.ts';
 import { isObject, type JsonObject } from '../common/json.ts';
-import { DAY_MS, type Now } from '../common/time.ts';
+import { DAY_MS, isFromWrongClock, type Now } from '../common/time.ts';
 import { Slot, type Store } from '../storage/store.ts';
 
 const MAX_MESSAGE_LENGTH = 500;
@@ -62,7 +62,11 @@ export class Alerts {
   }
 
   async all(): Promise<Alert[]> {
-    const alerts = [...(await this.#byOrigin.get()).values()].map(({ alert }) => alert);
+    const byOrigin = await this.#byOrigin.get();
+    const alerts = [...byOrigin.values()].map(({ alert }) => alert);
+    const misdated = alerts.filter(({ seenAtMs }) => isFromWrongClock(seenAtMs, this.#now()));
+    for (const alert of misdated) alert.seenAtMs = this.#now();
+    if (misdated.length > 0) await this.#slot.set(Object.fromEntries(byOrigin)).catch(() => {});
     return alerts.filter(({ seenAtMs }) => this.#now() - seenAtMs < FORGET_AFTER_MS);
   }
 

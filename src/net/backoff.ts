@@ -1,5 +1,5 @@
 import { Lazy } from '../common/async.ts';
-import { DAY_MS, type Now, SECOND_MS } from '../common/time.ts';
+import { DAY_MS, isRecent, type Now, SECOND_MS } from '../common/time.ts';
 import { Slot, type Store } from '../storage/store.ts';
 
 /** No header can silence Signet for longer, so a server's typo heals by itself. */
@@ -7,6 +7,8 @@ const MAX_BACKOFF_MS = DAY_MS;
 
 export interface Backoff {
   untilMs: number;
+  /** How long a wait was asked for. Absent from what version 0.1 stored. */
+  waitMs?: number;
   /** The server refused the request, rather than answering it and asking for a rest. */
   refused: boolean;
 }
@@ -40,10 +42,14 @@ export class Backoffs {
   async all(): Promise<Map<string, Backoff>> {
     const byOrigin = await this.#byOrigin.get();
     const nowMs = this.#now();
-    for (const [origin, { untilMs }] of byOrigin) {
-      // A deadline past the ceiling means that the clock was set back.
-      if (untilMs <= nowMs || untilMs > nowMs + MAX_BACKOFF_MS) byOrigin.delete(origin);
+    let wasClockWrong = false;
+    for (const [origin, { untilMs, waitMs = MAX_BACKOFF_MS }] of byOrigin) {
+      if (isRecent(untilMs - waitMs, waitMs, nowMs)) continue;
+      byOrigin.delete(origin);
+      wasClockWrong ||= untilMs > nowMs;
     }
+    // Left in the store, it would come into force on the day that it names.
+    if (wasClockWrong) await this.#slot.set(Object.fromEntries(byOrigin)).catch(() => {});
     return byOrigin;
   }
 
@@ -51,8 +57,11 @@ export class Backoffs {
   async extend(origin: string, waitMs: number, refused: boolean): Promise<void> {
     const byOrigin = await this.all();
     const current = byOrigin.get(origin);
+    const nowMs = this.#now();
+    const untilMs = Math.max(nowMs + waitMs, current?.untilMs ?? 0);
     byOrigin.set(origin, {
-      untilMs: Math.max(this.#now() + waitMs, current?.untilMs ?? 0),
+      untilMs,
+      waitMs: untilMs - nowMs,
       refused: refused || (current?.refused ?? false),
     });
     await this.#slot.set(Object.fromEntries(byOrigin));

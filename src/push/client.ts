@@ -133,12 +133,13 @@ export class PushClient {
     return this.#courier.deliverAll().catch(() => {});
   }
 
-  /** `key` is a VAPID public key, which restricts who may send. */
-  async register(owner: string, key?: string): Promise<Subscription> {
+  /** `key` is a VAPID public key, which restricts who may send. Once `signal` aborts, no channel is kept. */
+  async register(owner: string, key?: string, signal?: AbortSignal): Promise<Subscription> {
     const { url, dialect } = this.#options;
     if (!url || this.#isStopped) throw new SignetError('push_off', 'Push is off, so no channel can be registered.');
     const vapidKey = key === undefined ? undefined : normaliseVapidKey(key);
     const keys = dialect === 'autopush' ? await generateChannelKeys() : null;
+    signal?.throwIfAborted();
     await this.start({ atOnce: true });
     const { channels } = await this.#state.read();
     const room = Math.min(
@@ -153,11 +154,15 @@ export class PushClient {
     }
 
     let endpoint = '';
-    await this.#registrations.request(keys ? vapidKey : undefined, (id, given) =>
-      this.#state.update((state) => {
-        endpoint = given;
-        state.channels.push({ id, endpoint, owner, keys, version: null, recentVersions: [], lastMessageAtMs: null });
-      }),
+    await this.#registrations.request(
+      keys ? vapidKey : undefined,
+      (id, given) =>
+        this.#state.update((state) => {
+          signal?.throwIfAborted();
+          endpoint = given;
+          state.channels.push({ id, endpoint, owner, keys, version: null, recentVersions: [], lastMessageAtMs: null });
+        }),
+      signal,
     );
     return { endpoint, ...(keys && { keys: { p256dh: keys.p256dh, auth: keys.auth } }) };
   }

@@ -1,5 +1,5 @@
 import { messageOf } from '../common/errors.ts';
-import { type Clock, MINUTE_MS, SECOND_MS, Timer, withJitter } from '../common/time.ts';
+import { type Clock, isFromWrongClock, isRecent, MINUTE_MS, SECOND_MS, Timer, withJitter } from '../common/time.ts';
 import { Slot, type Store } from '../storage/store.ts';
 import { type Frame, type FrameOf, PING, parseFrame } from './frames.ts';
 import type { OpenSocket, Socket } from './socket.ts';
@@ -106,17 +106,22 @@ export class Connection {
     const stored = await this.#slot.get().catch(() => undefined);
     if (this.#socket || stored?.url !== this.#options.url) return;
     this.#setback = stored;
-    if (stored.retryAtMs === null && stored.atMs < forgiveBeforeMs) this.#remember(undefined);
+    const nowMs = this.#options.clock.now();
+    if (
+      stored.retryAtMs === null &&
+      (stored.atMs < forgiveBeforeMs || (forgiveBeforeMs > 0 && isFromWrongClock(stored.atMs, nowMs)))
+    )
+      this.#remember(undefined);
   }
 
   /** Connects, once any backoff is over. With `atOnce`, someone is waiting, and neither that nor a refusal holds. */
   open({ atOnce = false } = {}): void {
     if (this.#socket) return;
     const retryAtMs = atOnce || !this.#setback ? 0 : this.#setback.retryAtMs;
-    const waitMs = (retryAtMs ?? 0) - this.#options.clock.now();
+    const nowMs = this.#options.clock.now();
+    const waitMs = (retryAtMs ?? 0) - nowMs;
     if (retryAtMs === null) this.#enter('refused');
-    // A wait beyond the longest one means that the clock was set back.
-    else if (waitMs <= 0 || waitMs > 2 * MAX_RETRY_MS) this.#connect();
+    else if (waitMs <= 0 || isFromWrongClock(this.#setback?.atMs ?? 0, nowMs)) this.#connect();
     else {
       this.#timer.set(waitMs, () => this.#connect());
       this.#enter('waiting');
@@ -138,8 +143,8 @@ export class Connection {
   /** Pings if nothing has arrived for `silenceMs`. Timers stand still while a device sleeps, so callers ask too. */
   probe(silenceMs = PING_AFTER_MS): void {
     const nowMs = this.#options.clock.now();
-    const isSilent = nowMs - (this.#lastFrameAtMs ?? 0) >= silenceMs;
-    if (isSilent && nowMs - this.#lastPingAtMs > MIN_PING_GAP_MS) this.#ping();
+    const isSilent = silenceMs === 0 || !isRecent(this.#lastFrameAtMs ?? 0, silenceMs, nowMs);
+    if (isSilent && !isRecent(this.#lastPingAtMs, MIN_PING_GAP_MS + 1, nowMs)) this.#ping();
   }
 
   #ping(): void {

@@ -50,8 +50,10 @@ export class Registrations {
     return this.#pending.size;
   }
 
-  request(key: string | undefined, commit: Pending['commit']): Promise<void> {
+  request(key: string | undefined, commit: Pending['commit'], signal?: AbortSignal): Promise<void> {
     return new Promise((resolve, reject) => {
+      signal?.throwIfAborted();
+      signal?.addEventListener('abort', () => pending.settle(signal.reason));
       const pending: Pending = {
         key,
         commit,
@@ -89,7 +91,13 @@ export class Registrations {
     const url = parseUrl(pushEndpoint);
     if (status === 200 && url && isSecure(url) && pushEndpoint.length <= MAX_ENDPOINT_LENGTH) {
       pending.timeout.clear();
-      await pending.commit(channelID, pushEndpoint).then(() => pending.settle(), pending.settle);
+      try {
+        await pending.commit(channelID, pushEndpoint);
+        pending.settle();
+      } catch (error) {
+        pending.settle(error);
+        this.#abandon(channelID);
+      }
     } else if (status === 200) {
       pending.settle(new SignetError('insecure_url', 'The push server gave an endpoint that is not an HTTPS URL.'));
       this.#abandon(channelID);

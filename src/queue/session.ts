@@ -1,11 +1,12 @@
 import * as v from 'valibot';
-import { type Login, logIn, reasonIn } from '../account/login.ts';
+import { type Login, logIn } from '../account/login.ts';
 import { MIB } from '../common/bytes.ts';
 import { SignetError } from '../common/errors.ts';
 import { parseAs } from '../common/json.ts';
 import { SECOND_MS } from '../common/time.ts';
 import { resolveServerLink } from '../common/urls.ts';
 import type { Http, HttpResponse } from '../net/http.ts';
+import { reasonIn } from '../net/refusal.ts';
 import { type HawkCredentials, hawkHeader, serverTimeIn } from './hawk.ts';
 
 const MAX_REPLY_BYTES = 64 * MIB;

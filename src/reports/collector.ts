@@ -55,20 +55,28 @@ export class Collector {
   }
 
   /** Returns the report's id. The spec has deprecated `test_start_time`, and OONI's collector requires it. */
-  async open(first: Measurement): Promise<string> {
-    const reply = await this.#post('/report', {
-      ...reportFieldsOf(first),
-      format: 'json',
-      test_start_time: first.test_start_time,
-    });
+  async open(first: Measurement, signal?: AbortSignal): Promise<string> {
+    const reply = await this.#post(
+      '/report',
+      {
+        ...reportFieldsOf(first),
+        format: 'json',
+        test_start_time: first.test_start_time,
+      },
+      signal,
+    );
     return parseAs(openedSchema, reply, 'bad_content', "The collector's new report").report_id;
   }
 
-  async update(reportId: string, measurement: Measurement): Promise<Receipt> {
-    const reply = await this.#post(`/report/${encodeURIComponent(reportId)}`, {
-      format: 'json',
-      content: { ...measurement, report_id: reportId },
-    });
+  async update(reportId: string, measurement: Measurement, signal?: AbortSignal): Promise<Receipt> {
+    const reply = await this.#post(
+      `/report/${encodeURIComponent(reportId)}`,
+      {
+        format: 'json',
+        content: { ...measurement, report_id: reportId },
+      },
+      signal,
+    );
     return { ...receiptIn(reply), reportId };
   }
 
@@ -76,22 +84,28 @@ export class Collector {
     await this.#post(`/report/${encodeURIComponent(reportId)}/close`);
   }
 
-  async submitSingle(route: SingleRoute, measurement: Measurement): Promise<Receipt> {
+  async submitSingle(route: SingleRoute, measurement: Measurement, signal?: AbortSignal): Promise<Receipt> {
     return receiptIn(
-      await this.#post(route, {
-        format: 'json',
-        content: route === '/measurement' ? measurement : JSON.stringify(measurement),
-      }),
+      await this.#post(
+        route,
+        {
+          format: 'json',
+          content: route === '/measurement' ? measurement : JSON.stringify(measurement),
+        },
+        signal,
+      ),
     );
   }
 
   /** Asks which country and network our address belongs to. OONI's collector can tell; the spec has no such call. */
-  async checkIn({ softwareVersion, browserName }: Probe): Promise<Pick<Probe, 'probeCc' | 'probeAsn'>> {
+  async checkIn({ softwareVersion, platform }: Probe): Promise<Pick<Probe, 'probeCc' | 'probeAsn'>> {
     const request = {
       software_name: 'signet',
       software_version: softwareVersion,
-      platform: browserName,
-      run_type: 'manual',
+      platform,
+      // The reply also holds sites to test, which Signet ignores: 20 of them this way, else the whole list.
+      run_type: 'timed',
+      charging: false,
       web_connectivity: { category_codes: [] },
     };
     const reply = await this.#post('/api/v1/check-in', request).catch((error: unknown) => {
@@ -108,9 +122,16 @@ export class Collector {
     return { probeCc: found.probe_cc, probeAsn: found.probe_asn };
   }
 
-  async #post(path: string, json?: JsonObject): Promise<JsonObject> {
+  async #post(path: string, json?: JsonObject, signal?: AbortSignal): Promise<JsonObject> {
     const send = async (body?: Bytes | string, headers?: Record<string, string>): Promise<JsonObject> => {
-      const response = await this.#http({ url: this.#url + path, method: 'POST', body, headers, maxBytes: MIB });
+      const response = await this.#http({
+        url: this.#url + path,
+        method: 'POST',
+        body,
+        headers,
+        maxBytes: MIB,
+        signal,
+      });
       if (response.status !== 200)
         throw new SignetError('http_error', `${describeReply(response)} has status ${response.status}, not 200.`);
       return response.body.length === 0

@@ -20,7 +20,7 @@ export const reportFields = {
   test_version: matching(SOFTWARE, 'letters, digits and _.+-'),
 };
 
-/** As people type them. */
+/** As people type them. OONI refuses a leading zero. */
 export const probeCcSchema = v.pipe(v.string(), v.trim(), v.toUpperCase(), countryCode);
 export const probeAsnSchema = v.pipe(
   v.string(),
@@ -28,7 +28,8 @@ export const probeAsnSchema = v.pipe(
     text
       .replace(/\s/g, '')
       .toUpperCase()
-      .replace(/^(?=\d)/, 'AS'),
+      .replace(/^(?:ASN?)?0*(?=\d)/, 'AS'),
   ),
   networkNumber,
+  v.check((asn) => Number(asn.slice(2)) < 2 ** 32, 'expected a network number of at most 32 bits'),
 );

@@ -1,6 +1,7 @@
-import { httpStatusOf, messageOf } from '../common/errors.ts';
+import { httpStatusOf, messageOf, TakenBack } from '../common/errors.ts';
+import type { Pass } from '../common/fence.ts';
 import { isSameJson, type JsonObject } from '../common/json.ts';
-import { HOUR_MS, type Now } from '../common/time.ts';
+import { HOUR_MS, isRecent, type Now } from '../common/time.ts';
 import type { StoredValue } from '../storage/stored-value.ts';
 import {
   type Collector,
@@ -10,7 +11,8 @@ import {
   SINGLE_ROUTES,
   type SingleRoute,
 } from './collector.ts';
-import type { Outbox, OutboxItem } from './outbox.ts';
+import { isUptakeSummary, type Outbox, type OutboxItem } from './outbox.ts';
+import { itemScope, UPTAKE } from './scopes.ts';
 
 interface OpenReport {
   id: string;
@@ -30,6 +32,7 @@ export interface FlushParts {
   outbox: Outbox;
   known: StoredValue<CollectorState>;
   now: Now;
+  pass: Pass;
 }
 
 /** One pass over the outbox. An item is marked only after the collector's 200, so a kill can repeat one but lose none. */
@@ -44,31 +47,41 @@ export class Flush {
 
   /** Throws what stopped it, which is always worth another try later. */
   async run(): Promise<void> {
-    const { outbox, collectorUrl } = this.#parts;
+    const { outbox, pass } = this.#parts;
     const pending = await outbox.pending();
     let serverError: unknown;
     let failuresInARow = 0;
+    let wasRecalled = false;
     for (const item of pending) {
-      // The user may have deleted it, or withdrawn consent, since the list was read.
-      if (!(await outbox.isPending(item.id))) continue;
-      if (item.collectorUrl !== collectorUrl) {
-        await outbox.update(item.id, { state: 'refused', error: `It was queued for ${item.collectorUrl}.` });
-        continue;
-      }
       try {
-        await this.#settle(
-          item,
-          (pending.length === 1 && (await this.#submitSingle(item))) || (await this.#submitInReport(item)),
-        );
+        const scopes = [itemScope(item.id), ...(isUptakeSummary(item) ? [UPTAKE] : [])];
+        await pass.part(scopes, (part) => this.#submit(item, pending.length === 1, part));
         failuresInARow = 0;
       } catch (error) {
+        pass.signal.throwIfAborted();
+        if (error instanceof TakenBack && error.code === 'cancelled') wasRecalled = true;
         // A measurement that makes the collector itself fail must not hold up those behind it.
-        if (httpStatusOf(error) !== 500 || ++failuresInARow > 2) throw error;
-        serverError = error;
+        else if (httpStatusOf(error) !== 500 || ++failuresInARow > 2) throw error;
+        else serverError = error;
       }
     }
     if (serverError) throw serverError;
-    await this.#closeReport();
+    // The report may have been opened for what was recalled, and the collector is to hear no more of that.
+    if (!wasRecalled) await this.#closeReport(pass);
+  }
+
+  async #submit(item: OutboxItem, isAlone: boolean, pass: Pass): Promise<void> {
+    const { outbox, collectorUrl } = this.#parts;
+    if (item.collectorUrl !== collectorUrl) {
+      const error = `It was queued for ${item.collectorUrl}.`;
+      return pass.admit(() => outbox.update(item.id, { state: 'refused', error }));
+    }
+    const outcome = (isAlone && (await this.#submitSingle(item, pass))) || (await this.#submitInReport(item, pass));
+    await pass.admit(() => this.#settle(item, outcome));
+  }
+
+  async #remember(pass: Pass, change: Partial<CollectorState>): Promise<void> {
+    await pass.admit(() => this.#parts.known.update((state) => Object.assign(state, change)));
   }
 
   async #settle(item: OutboxItem, outcome: Receipt | { refusal: unknown }): Promise<void> {
@@ -85,15 +98,15 @@ export class Flush {
   }
 
   /** Null where no single call works. Whether the measurement itself is refused is then left to a report. */
-  async #submitSingle({ measurement }: OutboxItem): Promise<Receipt | null> {
+  async #submitSingle({ measurement }: OutboxItem, pass: Pass): Promise<Receipt | null> {
     const { collector, known } = this.#parts;
     const { report, missingRoutes } = await known.read();
     for (const route of report ? [] : SINGLE_ROUTES.filter((each) => !missingRoutes.includes(each))) {
       try {
-        return await collector.submitSingle(route, measurement);
+        return await collector.submitSingle(route, measurement, pass.signal);
       } catch (error) {
         const isMissing = [404, 405, 501].includes(httpStatusOf(error) ?? 0);
-        if (isMissing) await known.update((state) => state.missingRoutes.push(route));
+        if (isMissing) await this.#remember(pass, { missingRoutes: [...(await known.read()).missingRoutes, route] });
         else if (isRefusal(error)) break;
         else throw error;
       }
@@ -101,48 +114,48 @@ export class Flush {
     return null;
   }
 
-  async #submitInReport(item: OutboxItem): Promise<Receipt | { refusal: unknown }> {
-    const { collector, outbox, known, now } = this.#parts;
+  async #submitInReport(item: OutboxItem, pass: Pass): Promise<Receipt | { refusal: unknown }> {
+    const { collector, outbox, now } = this.#parts;
     let report: OpenReport;
     try {
-      report = await this.#reportFor(item);
+      report = await this.#reportFor(item, pass);
     } catch (error) {
       // Any other 4xx is about the collector's address or policy, and no fault of this measurement.
       if ([400, 422].includes(httpStatusOf(error) ?? 0)) return { refusal: error };
       throw error;
     }
     try {
-      return await collector.update(report.id, item.measurement);
+      return await collector.update(report.id, item.measurement, pass.signal);
     } catch (error) {
       if (!isRefusal(error)) throw error;
       // The collector may have closed an old report, or lost one while we were away. Only once, or a 400 would loop.
-      const mayBeStale = now() - report.openedAtMs > HOUR_MS || !this.#openedHere.has(report.id);
+      const mayBeStale = !isRecent(report.openedAtMs, HOUR_MS, now()) || !this.#openedHere.has(report.id);
       if (!mayBeStale || item.wasReopened) return { refusal: error };
-      await known.update((state) => Object.assign(state, { report: null }));
-      const { id } = await this.#reportFor(item);
+      await this.#remember(pass, { report: null });
+      const { id } = await this.#reportFor(item, pass);
       const reopened = { ...item, wasReopened: true, measurement: { ...item.measurement, report_id: id } };
-      await outbox.update(item.id, { wasReopened: true, measurement: reopened.measurement });
-      return this.#submitInReport(reopened);
+      await pass.admit(() => outbox.update(item.id, { wasReopened: true, measurement: reopened.measurement }));
+      return this.#submitInReport(reopened, pass);
     }
   }
 
-  async #reportFor({ measurement }: OutboxItem): Promise<OpenReport> {
+  async #reportFor({ measurement }: OutboxItem, pass: Pass): Promise<OpenReport> {
     const { collector, known, now } = this.#parts;
     const [{ report: current }, fields] = [await known.read(), reportFieldsOf(measurement)];
     if (current && isSameJson(current.fields, fields)) return current;
-    await this.#closeReport();
-    const report = { id: await collector.open(measurement), fields, openedAtMs: now() };
+    await this.#closeReport(pass);
+    const report = { id: await collector.open(measurement, pass.signal), fields, openedAtMs: now() };
     this.#openedHere.add(report.id);
-    await known.update((state) => Object.assign(state, { report }));
+    await this.#remember(pass, { report });
     return report;
   }
 
   /** Best effort: a collector closes a stale report by itself. */
-  async #closeReport(): Promise<void> {
+  async #closeReport(pass: Pass): Promise<void> {
     const { collector, known } = this.#parts;
     const { report } = await known.read();
     if (!report) return;
-    await known.update((state) => Object.assign(state, { report: null }));
+    await this.#remember(pass, { report: null });
     await collector.close(report.id).catch(() => {});
   }
 }

@@ -12,6 +12,8 @@ export interface Probe {
   probeAsn: string;
   softwareVersion: string;
   browserName: string;
+  /** The operating system, as OONI spells it: `android`, `linux`, `macos` or `windows`. */
+  platform: string;
 }
 
 /** The keys of OONI's df-000 that a probe has to send. */
@@ -41,11 +43,12 @@ function measurement(
   keys: JsonObject,
 ): Measurement {
   return {
-    annotations: {},
+    annotations: { platform: probe.platform },
     data_format_version: '0.2.0',
     input,
     measurement_start_time: utcTime(atMs),
-    probe_asn: probe.probeAsn,
+    // A consent that version 0.1 stored may have a leading zero.
+    probe_asn: probe.probeAsn.replace(/^AS0+(?=\d)/, 'AS'),
     probe_cc: probe.probeCc,
     // The format's way to withhold it.
     probe_ip: '127.0.0.1',
@@ -72,7 +75,8 @@ export function webMeasurement(
     browser: probe.browserName,
     browser_name: probe.browserName,
   };
-  return measurement(probe, 'browser_web', origin, startedAtMs, durationMs, keys);
+  // With its slash, as in OONI's test lists, or it would count as another site.
+  return measurement(probe, 'browser_web', `${origin}/`, startedAtMs, durationMs, keys);
 }
 
 /** Counts and median durations by source, status and trigger. No time or timestamp of a single sync is in it. */

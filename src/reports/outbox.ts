@@ -20,6 +20,10 @@ export interface OutboxItem {
   wasReopened?: boolean;
 }
 
+export function isUptakeSummary({ measurement }: OutboxItem): boolean {
+  return measurement.input === null;
+}
+
 /** Measurements, from the moment they are queued until after they are submitted. */
 export class Outbox {
   readonly #store: Store;
@@ -38,10 +42,6 @@ export class Outbox {
 
   async pending(): Promise<OutboxItem[]> {
     return (await this.items()).filter(({ state }) => state === 'pending');
-  }
-
-  async isPending(id: string): Promise<boolean> {
-    return (await this.#items.get(id))?.state === 'pending';
   }
 
   /** A full outbox refuses the new measurement, and keeps those that it has promised to send. */

@@ -1,6 +1,7 @@
 import { Turns } from '../common/async.ts';
-import { type ErrorInfo, SignetError, toErrorInfo } from '../common/errors.ts';
-import type { Now } from '../common/time.ts';
+import { type ErrorInfo, SignetError, TakenBack, toErrorInfo } from '../common/errors.ts';
+import { NETWORK, Pass } from '../common/fence.ts';
+import { DAY_MS, HOUR_MS, isRecent, type Now } from '../common/time.ts';
 import type { Http } from '../net/http.ts';
 import type { Store } from '../storage/store.ts';
 import { StoredValue } from '../storage/stored-value.ts';
@@ -16,8 +17,12 @@ import {
   uptakeMeasurement,
   webMeasurement,
 } from './measurement.ts';
-import { Outbox } from './outbox.ts';
+import { isUptakeSummary, Outbox, type OutboxItem } from './outbox.ts';
 import { isOoni, isPrivateHost } from './private-address.ts';
+import { itemScope, OUTBOX, REPORTING, UPTAKE } from './scopes.ts';
+
+/** While the collector cannot be asked again, its last answer about our network is believed for this long. */
+const LOCATION_LIFETIME_MS = HOUR_MS;
 
 /** Given for one collector. It does not carry over to another. */
 export interface Consent extends Pick<Probe, 'probeCc' | 'probeAsn'> {
@@ -25,6 +30,8 @@ export interface Consent extends Pick<Probe, 'probeCc' | 'probeAsn'> {
   gzip: boolean;
   /** Uptake after this time has yet to be summarised. Null while its own switch is off. */
   uptakeSinceMs: number | null;
+  /** When the collector gave the country and the ASN. Absent where the user typed them. */
+  checkedInAtMs?: number;
 }
 
 export interface ConsentChange extends Partial<Pick<Consent, 'probeCc' | 'probeAsn' | 'gzip'>> {
@@ -34,6 +41,11 @@ export interface ConsentChange extends Partial<Pick<Consent, 'probeCc' | 'probeA
 export interface ReporterOptions extends Pick<Probe, 'softwareVersion' | 'browserName'> {
   store: Store;
   now: Now;
+  /** Default: `unknown`. */
+  platform?: Probe['platform'];
+  pass?: Pass;
+  /** Whether the collector is reached over another route than the sites that are measured. */
+  isProxied?(): Promise<boolean>;
   /** Starts an operation towards the collector. It is called only with consent. */
   connect(collectorUrl: string): Promise<Http>;
 }
@@ -45,6 +57,9 @@ export interface Flushed {
   error?: ErrorInfo;
 }
 
+/** Why a check is not reported. */
+export type Withheld = 'inconclusive' | 'private' | 'location';
+
 /** Consent, and everything that it permits. */
 export class Reporter {
   readonly outbox: Outbox;
@@ -52,11 +67,12 @@ export class Reporter {
   readonly #state: StoredValue<{ consent: Consent | null; lastError: ErrorInfo | null }>;
   readonly #known: StoredValue<CollectorState>;
   readonly #turns = new Turns();
-  #withdrawal = new AbortController();
+  readonly #pass: Pass;
   #submittedInAll = 0;
 
   constructor(options: ReporterOptions) {
     this.#options = options;
+    this.#pass = options.pass ?? new Pass();
     this.outbox = new Outbox(options.store);
     this.#state = new StoredValue<{ consent: Consent | null; lastError: ErrorInfo | null }>(options.store, 'reports', {
       consent: null,
@@ -97,47 +113,76 @@ export class Reporter {
         probeAsn: probeAsn ?? old?.probeAsn ?? UNKNOWN_ASN,
         gzip: gzip ?? old?.gzip ?? false,
         uptakeSinceMs: uptake === false ? null : (old?.uptakeSinceMs ?? (uptake ? this.#options.now() : null)),
+        ...(old?.checkedInAtMs && !(probeCc ?? probeAsn) && { checkedInAtMs: old.checkedInAtMs }),
       };
-      if (uptake === false)
-        await this.outbox.remove(({ state, measurement }) => state === 'pending' && measurement.input === null);
-      await this.#state.update((state) => Object.assign(state, { consent }));
+      const save = async (): Promise<void> => {
+        if (uptake === false) await this.outbox.remove((item) => isUnsent(item) && isUptakeSummary(item));
+        await this.#state.update((state) => Object.assign(state, { consent }));
+      };
+      if (uptake !== false) return save();
+      await this.#pass.takeBack([UPTAKE], new TakenBack('cancelled', 'Uptake summaries were turned off.'), save);
     });
   }
 
   /** Whatever has not left is deleted. The outbox goes first, so that no kill leaves it for a later consent to send. */
   withdraw(): Promise<void> {
-    return this.#turns.take('consent', async () => {
-      await this.outbox.remove(({ state }) => state === 'pending' || state === 'refused');
-      await this.#state.update((state) => Object.assign(state, { consent: null, lastError: null }));
-      this.#withdrawal.abort(new SignetError('no_consent', 'Reporting was turned off.'));
-      this.#withdrawal = new AbortController();
+    return this.#pass.takeBack([REPORTING], new TakenBack('no_consent', 'Reporting was turned off.'), () =>
+      this.#turns.take('consent', async () => {
+        await this.outbox.remove(isUnsent);
+        await this.#state.update((state) => Object.assign(state, { consent: null, lastError: null }));
+      }),
+    );
+  }
+
+  /** Deletes one item or all, and recalls a send of it that has begun. `alongside` is part of the same change. */
+  delete(id?: string, alongside?: () => Promise<unknown>): Promise<void> {
+    const reason = new TakenBack('cancelled', 'It was deleted meanwhile.');
+    return this.#pass.takeBack([id === undefined ? OUTBOX : itemScope(id)], reason, async () => {
+      await this.outbox.remove((item) => (id ?? item.id) === item.id);
+      await alongside?.();
     });
   }
 
   /** Queues a check, or returns why it must not be reported. */
-  report(collectorUrl: string, check: Check): Promise<'inconclusive' | 'private' | null> {
-    return this.#turns.take('consent', async () => {
-      const consent = await this.requireConsent(collectorUrl);
+  report(collectorUrl: string, check: Check): Promise<Withheld | null> {
+    return this.#pass.run([REPORTING, OUTBOX], async (pass) => {
+      const { checkedInAtMs } = await this.#turns.take('consent', () => this.requireConsent(collectorUrl));
       // OONI scores every error as blocking.
       if (check.verdict === 'offline' || check.verdict === 'unknown') return 'inconclusive';
       if (isPrivateHost(check.origin) && !isPrivateHost(collectorUrl)) return 'private';
-      await this.outbox.add(collectorUrl, webMeasurement(this.#probe(consent), check), this.#options.now());
+      if (checkedInAtMs !== undefined) {
+        // The device may have moved to another network since.
+        const isLocated = await this.#checkIn(collectorUrl, pass).then(
+          () => true,
+          () => isRecent(checkedInAtMs, LOCATION_LIFETIME_MS, this.#options.now()),
+        );
+        if (!isLocated) return 'location';
+      }
+      const measurement = webMeasurement(this.#probe(await this.requireConsent(collectorUrl)), check);
+      await pass.admit(() => this.outbox.add(collectorUrl, measurement, this.#options.now()));
       return null;
     });
   }
 
   /** Queues a summary of the events since the last one, if the switch is on and there are any. */
   reportUptake(collectorUrl: string, events: UptakeEvent[]): Promise<void> {
-    return this.#turns.take('consent', async () => {
+    const summarise = async (pass: Pass): Promise<void> => {
       const consent = await this.requireConsent(collectorUrl);
-      const fresh = events.filter(({ atMs }) => atMs > (consent.uptakeSinceMs ?? Number.POSITIVE_INFINITY));
-      if (fresh.length === 0) return;
+      const { uptakeSinceMs: sinceMs } = consent;
+      if (sinceMs === null) return;
       const nowMs = this.#options.now();
-      await this.outbox.add(collectorUrl, uptakeMeasurement(this.#probe(consent), fresh, nowMs), nowMs);
-      await this.#state.update((state) =>
-        Object.assign(state, { consent: { ...consent, uptakeSinceMs: Math.max(...fresh.map(({ atMs }) => atMs)) } }),
-      );
-    });
+      // A time more than one summary ahead would silence the summaries until then.
+      const isMisdated = (atMs: number): boolean => atMs > nowMs + DAY_MS;
+      const fresh = events.filter(({ atMs }) => atMs > sinceMs && !isMisdated(atMs));
+      if (fresh.length === 0 && !isMisdated(sinceMs)) return;
+      const uptakeSinceMs = fresh.length > 0 ? Math.max(...fresh.map(({ atMs }) => atMs)) : nowMs;
+      const measurement = uptakeMeasurement(this.#probe(consent), fresh, nowMs);
+      await pass.admit(async () => {
+        if (fresh.length > 0) await this.outbox.add(collectorUrl, measurement, nowMs);
+        await this.#amend({ uptakeSinceMs });
+      });
+    };
+    return this.#pass.run([REPORTING, OUTBOX, UPTAKE], (pass) => this.#turns.take('consent', () => summarise(pass)));
   }
 
   /** Both kinds of measurement as they would be sent, made by the very code that makes the real ones. */
@@ -150,39 +195,55 @@ export class Reporter {
     return { web: webMeasurement(probe, check), uptake: uptakeMeasurement(probe, events, this.#options.now()) };
   }
 
-  async checkIn(collectorUrl: string): Promise<void> {
-    const consent = await this.requireConsent(collectorUrl);
-    const location = await new Collector(await this.#connect(collectorUrl), collectorUrl).checkIn(this.#probe(consent));
-    await this.#state.update(
-      (state) => state.consent?.collectorUrl === collectorUrl && Object.assign(state.consent, location),
-    );
+  /** Takes the country and the ASN from the collector, now and before each later report. */
+  checkIn(collectorUrl: string): Promise<void> {
+    return this.#pass.run([REPORTING], (pass) => this.#checkIn(collectorUrl, pass));
   }
 
   /** `submitted` counts all that left while the caller waited, also by a flush that was already under way. */
   flush(collectorUrl: string | null): Promise<Flushed> {
     const submittedBefore = this.#submittedInAll;
-    return this.#turns.take('flush', async () => {
+    const flush = async (pass: Pass): Promise<Flushed> => {
       const consent = await this.consentFor(collectorUrl);
-      const error = consent && (await this.outbox.pending()).length > 0 ? await this.#flushOnce(consent) : null;
+      const error = consent && (await this.outbox.pending()).length > 0 ? await this.#flushOnce(consent, pass) : null;
       if (error || (await this.lastError()))
-        await this.#state.update((state) => Object.assign(state, { lastError: error })).catch(() => {});
+        await pass
+          .admit(() => this.#state.update((state) => Object.assign(state, { lastError: error })))
+          .catch(() => {});
       return {
         submitted: this.#submittedInAll - submittedBefore,
         pending: (await this.outbox.pending()).length,
         ...(error && { error }),
       };
-    });
+    };
+    return this.#pass.run([REPORTING, OUTBOX, NETWORK], (pass) => this.#turns.take('flush', () => flush(pass)));
   }
 
-  async #flushOnce({ collectorUrl, gzip }: Consent): Promise<ErrorInfo | null> {
+  async #checkIn(collectorUrl: string, pass: Pass): Promise<void> {
+    const consent = await this.requireConsent(collectorUrl);
+    if (await this.#options.isProxied?.()) {
+      const cause = "Through the proxy, the collector would see the proxy's network, and not the one that you measure.";
+      throw new SignetError('forbidden', `${cause} Type your country and network.`);
+    }
+    const collector = new Collector(await this.#connect(collectorUrl, pass), collectorUrl);
+    const location = await collector.checkIn(this.#probe(consent));
+    await pass.admit(() => this.#amend({ ...location, checkedInAtMs: this.#options.now() }));
+  }
+
+  async #amend(change: Partial<Consent>): Promise<void> {
+    await this.#state.update((state) => state.consent && Object.assign(state.consent, change));
+  }
+
+  async #flushOnce({ collectorUrl, gzip }: Consent, pass: Pass): Promise<ErrorInfo | null> {
     let flush: Flush | undefined;
     try {
       flush = new Flush({
         collectorUrl,
-        collector: new Collector(await this.#connect(collectorUrl), collectorUrl, { gzip }),
+        collector: new Collector(await this.#connect(collectorUrl, pass), collectorUrl, { gzip }),
         outbox: this.outbox,
         known: this.#known,
         now: this.#options.now,
+        pass,
       });
       await flush.run();
       return null;
@@ -193,22 +254,18 @@ export class Reporter {
     }
   }
 
-  /** Each request needs consent. It may wait a while after that check, so a withdrawal also aborts it. */
-  async #connect(collectorUrl: string): Promise<Http> {
+  /** A request's own signal is that of a part of `pass`, and so ends with it too. */
+  async #connect(collectorUrl: string, pass: Pass): Promise<Http> {
     const http = await this.#options.connect(collectorUrl);
-    return async (request) => {
-      const { signal } = this.#withdrawal;
-      await this.requireConsent(collectorUrl);
-      return http({ ...request, signal });
-    };
+    return (request) => http({ ...request, signal: request.signal ?? pass.signal });
   }
 
   #probe({ probeCc, probeAsn }: Pick<Probe, 'probeCc' | 'probeAsn'>): Probe {
-    return {
-      probeCc,
-      probeAsn,
-      softwareVersion: this.#options.softwareVersion,
-      browserName: this.#options.browserName,
-    };
+    const { softwareVersion, browserName, platform = 'unknown' } = this.#options;
+    return { probeCc, probeAsn, softwareVersion, browserName, platform };
   }
+}
+
+function isUnsent({ state }: OutboxItem): boolean {
+  return state === 'pending' || state === 'refused';
 }

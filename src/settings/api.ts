@@ -1,9 +1,11 @@
 import * as v from 'valibot';
 import { MIB, release } from '../common/bytes.ts';
-import { httpStatusOf, SignetError } from '../common/errors.ts';
+import { hasCode, httpStatusOf, SignetError } from '../common/errors.ts';
 import { parseAs } from '../common/json.ts';
+import { SECOND_MS } from '../common/time.ts';
 import { resolveServerLink } from '../common/urls.ts';
 import { describeReply, type Http, jsonOf } from '../net/http.ts';
+import { Refusal } from '../net/refusal.ts';
 import { anyArray, type Changeset, parseChangeset, timestampSchema } from './changeset.ts';
 import { isCollectionName, splitName } from './collection-name.ts';
 import { parseJsonWithLargeList } from './large-json.ts';
@@ -20,10 +22,21 @@ export interface Listing {
 }
 
 const monitorSchema = v.object({ changes: anyArray, timestamp: v.fallback(timestampSchema, 0) });
-const monitorEntrySchema = v.object({ bucket: v.string(), collection: v.string(), last_modified: timestampSchema });
+const monitorEntrySchema = v.object({
+  bucket: v.string(),
+  collection: v.string(),
+  last_modified: v.optional(v.unknown()),
+});
 const rootSchema = v.object({
   capabilities: v.object({ attachments: v.optional(v.object({ base_url: v.string() })) }),
 });
+
+/** What hosts answer for a path that they do not have. Mozilla's CDN uses 406, and object stores 403. */
+const WRONG_PATH_STATUSES = [400, 403, 404, 405, 406];
+
+function versionHint(serverUrl: string): string | undefined {
+  return /\/v\d+$/.test(serverUrl) ? undefined : `The server's address has no version: try ${serverUrl}/v1.`;
+}
 
 function changesetUrl(serverUrl: string, collection: string, expected: number): string {
   const { bucket, id } = splitName(collection);
@@ -35,16 +48,26 @@ function changesetUrl(serverUrl: string, collection: string, expected: number): 
  * its cache key, and no unsigned timestamp is carried from one poll into the next, where it could hide later changes.
  */
 export async function fetchListing(http: Http, serverUrl: string, expected: number): Promise<Listing | null> {
-  const url = changesetUrl(serverUrl, 'monitor/changes', expected);
+  return readListing(http, changesetUrl(serverUrl, 'monitor/changes', expected)).catch((error: unknown) => {
+    const isWrongPlace =
+      hasCode(error, 'bad_json', 'bad_content') || WRONG_PATH_STATUSES.includes(httpStatusOf(error) ?? 0);
+    const hint = isWrongPlace && versionHint(serverUrl);
+    if (!hint || !(error instanceof SignetError)) throw error;
+    throw new SignetError(error.code, `${hint} ${error.message}`, { httpStatus: error.httpStatus });
+  });
+}
+
+async function readListing(http: Http, url: string): Promise<Listing | null> {
   const response = await http({ url, maxBytes: MAX_LISTING_BYTES });
   if (response.status === 204) return null;
   const { changes, timestamp } = parseAs(monitorSchema, jsonOf(response), 'bad_content', describeReply(response));
   const collections: Record<string, number> = {};
   for (const entry of changes) {
-    // A broken entry costs only its own collection, which is then fetched as an unlisted one.
     if (!v.is(monitorEntrySchema, entry)) continue;
     const collection = `${entry.bucket}/${entry.collection}`;
-    if (isCollectionName(collection)) collections[collection] = entry.last_modified;
+    // A broken timestamp costs only its own collection, which is then fetched each time.
+    if (isCollectionName(collection))
+      collections[collection] = v.is(timestampSchema, entry.last_modified) ? entry.last_modified : 0;
   }
   return { timestamp, collections };
 }
@@ -52,6 +75,8 @@ export async function fetchListing(http: Http, serverUrl: string, expected: numb
 export interface FetchedChangeset extends Changeset {
   /** The changes apply on top of `since`. Otherwise they are the whole collection. */
   isDelta: boolean;
+  /** By its `Date` header, where the browser shows that. */
+  serverNowMs: number | undefined;
 }
 
 /** `expected` is 0 for cached fetching, which asks for the whole collection so that it is never below `_since`. */
@@ -67,8 +92,12 @@ export async function fetchChangeset(
       ? changesetUrl(serverUrl, collection, expected)
       : `${changesetUrl(serverUrl, collection, Math.max(expected, since))}&_since=${since}`;
   const response = await http({ url, maxBytes: MAX_CHANGESET_BYTES }).catch((error: unknown) => {
-    if (httpStatusOf(error) !== 404) throw error;
-    throw new SignetError('not_found', `${serverUrl} has no collection ${collection} (HTTP 404). Check its name.`);
+    if (!(error instanceof Refusal) || error.httpStatus !== 404) throw error;
+    const remedy = versionHint(serverUrl) ?? 'Check its name.';
+    throw new SignetError(
+      'not_found',
+      `${serverUrl} has no collection ${collection} (HTTP 404). ${remedy}${error.said}`,
+    );
   });
   // A server that cannot give the delta redirects to the whole collection, which has no tombstones.
   const isDelta = [url, response.url].every((each) => new URL(each).searchParams.has('_since'));
@@ -78,7 +107,10 @@ export async function fetchChangeset(
       ? parseJsonWithLargeList(response.body, 'changes', what)
       : jsonOf(response);
   release(response.body);
-  return { ...parseChangeset(json, what), isDelta };
+  const { headers } = response;
+  const serverNowMs =
+    Date.parse(headers.get('Date') ?? '') + (Number(headers.get('Age')) || 0) * SECOND_MS || undefined;
+  return { ...parseChangeset(json, what), isDelta, serverNowMs };
 }
 
 /** With its trailing slash. */

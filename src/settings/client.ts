@@ -1,16 +1,18 @@
 import { Turns } from '../common/async.ts';
 import type { Bytes } from '../common/bytes.ts';
-import { SignetError } from '../common/errors.ts';
+import { SignetError, TakenBack } from '../common/errors.ts';
+import { NETWORK, Pass, type Scope } from '../common/fence.ts';
 import { type JsonObject, parseAs } from '../common/json.ts';
 import type { Now } from '../common/time.ts';
 import type { Gate } from '../net/gate.ts';
+import { guardStore } from '../storage/guarded-store.ts';
 import type { Store } from '../storage/store.ts';
 import type { UptakeLog } from '../uptake/log.ts';
 import type { Attachment } from './attachments/attachment.ts';
 import { Attachments, type CacheOutcome } from './attachments/attachments.ts';
 import type { SettingsRecord } from './changeset.ts';
 import { collectionName, followPattern } from './collection-name.ts';
-import { type Context, takeSyncTurn } from './context.ts';
+import { ALL_COLLECTIONS, type Context, collectionScope, under } from './context.ts';
 import { hasNewerDump, importNewerDump } from './dumps/import-newer.ts';
 import { Dumps, type ReadDumpFile } from './dumps/packaged.ts';
 import { type Envelope, toEnvelope } from './dumps/saved-changeset.ts';
@@ -39,9 +41,17 @@ export interface SettingsClientOptions {
   filterEnv(): Promise<JsonObject>;
   readDumpFile?: ReadDumpFile;
   chainMemory?: ChainMemory;
-  /** Clients that share a store share this too. */
+  /** Clients that share a store share these too. */
   turns?: Turns;
+  pass?: Pass;
+  /** Those of `onChange`, for a caller whose listeners outlive one client. */
+  listeners?: Set<ChangeListener>;
   onProgress?(progress: Progress): void;
+}
+
+export interface Abortable {
+  /** Ends the work, and keeps what it has not yet stored out of the store. */
+  signal?: AbortSignal;
 }
 
 export interface Slice {
@@ -56,6 +66,8 @@ export interface Records {
   total: number;
   /** Records dropped because their expression failed. */
   filterErrors: HiddenRecord[];
+  /** The fields that the expressions asked for and `env` lacks. The records may then be the wrong ones. */
+  missingEnv: string[];
 }
 
 export interface JsonPage {
@@ -69,33 +81,39 @@ export interface ChangeEvent extends RecordChanges {
   timestamp: number;
 }
 
+export type ChangeListener = (event: ChangeEvent) => void;
+
 /** A Remote Settings client for one server. Reads answer from the local copy and never wait for a sync. */
 export class SettingsClient {
   readonly #options: SettingsClientOptions;
   readonly #context: Context;
   readonly #runs: RunSharing;
-  readonly #attachments: Attachments;
-  readonly #listeners = new Set<(event: ChangeEvent) => void>();
+  readonly #attachments = new Attachments();
+  readonly #listeners: Set<ChangeListener>;
+  /** Dumps that the store refused, so that each is parsed and verified once. */
+  readonly #unstored = new Map<string, LocalCopy>();
 
   constructor(options: SettingsClientOptions) {
-    const { server, store, gate, uptake, now } = options;
+    const { server, store, gate, uptake, now, pass = new Pass() } = options;
     this.#options = options;
-    this.#context = {
+    this.#listeners = options.listeners ?? new Set();
+    const context: Context = {
       server,
+      pass,
       store,
       gate,
       uptake,
       now,
       copies: new LocalCopies(store, server, now),
-      chains: new ChainCache(store, now),
+      chains: new ChainCache(guardStore(store, pass), now),
       verifier: new Verifier(now, options.chainMemory),
       dumps: options.readDumpFile ? new Dumps(options.readDumpFile, server.url) : null,
       turns: options.turns ?? new Turns(),
       onProgress: (progress) => options.onProgress?.(progress),
       onChange: (collection, timestamp, read) => this.#announce(collection, timestamp, read),
     };
+    this.#context = under(context, pass);
     this.#runs = new RunSharing(this.#context);
-    this.#attachments = new Attachments(this.#context);
   }
 
   get serverUrl(): string {
@@ -103,13 +121,19 @@ export class SettingsClient {
   }
 
   /** Syncs the given collections. One that fails is a status in `results`, and keeps its last good copy. */
-  async sync(request: string | (Partial<SyncRequest> & Pick<SyncRequest, 'patterns'>)): Promise<SyncOutcome> {
+  async sync(
+    request: string | (Partial<SyncRequest> & Pick<SyncRequest, 'patterns'>),
+    { signal }: Abortable = {},
+  ): Promise<SyncOutcome> {
     const { patterns, trigger = 'manual', expected } = typeof request === 'string' ? { patterns: [request] } : request;
-    return this.#runs.sync({
-      patterns: patterns.map((each) => parseAs(followPattern, each, 'bad_argument', 'The collection name')),
-      trigger,
-      expected,
-    });
+    return this.#runs.sync(
+      {
+        patterns: patterns.map((each) => parseAs(followPattern, each, 'bad_argument', 'The collection name')),
+        trigger,
+        expected,
+      },
+      signal,
+    );
   }
 
   /** Resolves once no sync is under way and every change event is delivered. */
@@ -119,7 +143,7 @@ export class SettingsClient {
   }
 
   /** Calls `listener` with each change, filtered. Returns the function that stops that. */
-  onChange(listener: (event: ChangeEvent) => void): () => void {
+  onChange(listener: ChangeListener): () => void {
     this.#listeners.add(listener);
     return () => this.#listeners.delete(listener);
   }
@@ -129,7 +153,7 @@ export class SettingsClient {
     { filter = true, offset = 0, limit = Infinity }: Slice & { filter?: boolean } = {},
   ): Promise<Records> {
     const copy = await this.#load(collection);
-    if (!copy) return { records: [], timestamp: null, total: 0, filterErrors: [] };
+    if (!copy) return { records: [], timestamp: null, total: 0, filterErrors: [], missingEnv: [] };
     const { timestamp } = copy;
     if (!filter)
       return {
@@ -137,10 +161,18 @@ export class SettingsClient {
         timestamp,
         total: copy.ids.length,
         filterErrors: [],
+        missingEnv: [],
       };
-    const { shown, hidden } = await this.#filter().split(readRecords(copy));
+    const recordFilter = this.#filter();
+    const { shown, hidden } = await recordFilter.split(readRecords(copy));
     const filterErrors = hidden.filter(({ error }) => error);
-    return { records: shown.slice(offset, offset + limit), timestamp, total: shown.length, filterErrors };
+    return {
+      records: shown.slice(offset, offset + limit),
+      timestamp,
+      total: shown.length,
+      filterErrors,
+      missingEnv: recordFilter.missingEnv,
+    };
   }
 
   /** Unfiltered records from `offset` on, as the text that was signed: as many as fit `maxBytes`, and at least one. */
@@ -157,8 +189,17 @@ export class SettingsClient {
 
   /** The records that their filters hide, under this client's `env` or under another. */
   async hidden(collection: string, env?: JsonObject): Promise<HiddenRecord[]> {
-    const copy = await this.#load(collection);
-    return copy ? (await this.#filter(env).split(readRecords(copy))).hidden : [];
+    return (await this.explainFilters(collection, env)).hidden;
+  }
+
+  /** The same, with the fields that the expressions asked for and `env` lacks. */
+  async explainFilters(
+    collection: string,
+    env?: JsonObject,
+  ): Promise<{ hidden: HiddenRecord[]; missingEnv: string[] }> {
+    const [copy, filter] = [await this.#load(collection), this.#filter(env)];
+    const { hidden } = await filter.split(copy ? readRecords(copy) : []);
+    return { hidden, missingEnv: filter.missingEnv };
   }
 
   /** Newest first, unfiltered. */
@@ -206,26 +247,38 @@ export class SettingsClient {
   async attachment(
     collection: string,
     id: string,
-    options?: { hold: boolean },
+    { hold, signal }: Abortable & { hold?: boolean } = {},
   ): Promise<Attachment & { bytes: Bytes }> {
-    return this.#attachments.get(this.#name(collection), await this.#require(collection), id, options);
+    const name = this.#name(collection);
+    const read = async (context: Context): Promise<Attachment & { bytes: Bytes }> =>
+      this.#attachments.get(context, name, await this.#require(collection), id, { hold });
+    return this.#withCollection(name, [NETWORK], read, signal);
   }
 
   async attachments(collection: string): Promise<(Attachment & { isCached: boolean })[]> {
     const copy = await this.#load(collection);
-    return copy ? this.#attachments.list(this.#name(collection), copy) : [];
+    return copy ? this.#attachments.list(this.#context, this.#name(collection), copy) : [];
   }
 
   async cacheAttachments(collection: string): Promise<CacheOutcome> {
-    return this.#attachments.cacheAll(this.#name(collection), await this.#require(collection));
+    const name = this.#name(collection);
+    return this.#withCollection(name, [NETWORK], async (context) =>
+      this.#attachments.cacheAll(context, name, await this.#require(collection)),
+    );
   }
 
-  /** Drops one collection's records, history and attachments, or those of all of this server's collections. */
+  /**
+   * Drops one collection's records, history and attachments, or those of all of this server's collections. Syncs and
+   * downloads of it that are under way are aborted.
+   */
   async clear(collection?: string): Promise<void> {
-    const { copies, turns } = this.#context;
-    this.#attachments.release();
-    const names = collection === undefined ? await copies.names() : [this.#name(collection)];
-    await Promise.all(names.map((name) => takeSyncTurn(turns, name, () => turns.take(name, () => copies.clear(name)))));
+    const { copies, pass } = this.#context;
+    const name = collection === undefined ? undefined : this.#name(collection);
+    const reason = new TakenBack('cancelled', `${collection ?? 'Every collection'} was cleared meanwhile.`);
+    await pass.takeBack([name ? collectionScope(name) : ALL_COLLECTIONS], reason, async () => {
+      this.#attachments.release();
+      await Promise.all((name ? [name] : await copies.names()).map((each) => copies.clear(each)));
+    });
   }
 
   /** When cached attachments were last dropped to make room, unless that was dismissed. */
@@ -248,15 +301,34 @@ export class SettingsClient {
     return new RecordFilter(async () => env ?? this.#options.filterEnv());
   }
 
+  #withCollection<T>(
+    name: string,
+    more: Scope[],
+    job: (context: Context) => Promise<T>,
+    signal?: AbortSignal,
+  ): Promise<T> {
+    const scopes = [ALL_COLLECTIONS, collectionScope(name), ...more];
+    return this.#context.pass.run(scopes, (pass) => job(under(this.#context, pass)), signal);
+  }
+
+  /** The stored copy, or the packaged dump if that is newer. The dump is read even if the store does not work. */
   async #load(collection: string): Promise<LocalCopy | null> {
-    const context = this.#context;
     const name = this.#name(collection);
-    const [copy, hasDump] = await Promise.all([context.copies.load(name), hasNewerDump(context, name)]);
-    if (!hasDump || !(await hasNewerDump(context, name, copy?.timestamp))) return copy;
-    return context.turns.take(name, async () => {
-      const latest = await context.copies.load(name);
-      return (await importNewerDump(context, name, latest))?.copy ?? latest;
-    });
+    const stored = this.#context.copies.load(name);
+    const [copy, hasDump] = await Promise.all([stored.catch(() => undefined), hasNewerDump(this.#context, name)]);
+    if (!hasDump || !(await hasNewerDump(this.#context, name, copy?.timestamp))) return stored;
+    const importDump = async (context: Context): Promise<LocalCopy | null> => {
+      // A copy that cannot be read just now may be newer than the dump, so it is not written over.
+      const latest = copy === undefined ? null : await context.copies.load(name);
+      const imported = await importNewerDump(context, name, latest, { isReadOnly: copy === undefined });
+      if (imported && !imported.isStored) this.#unstored.set(name, imported.copy);
+      return imported?.copy ?? latest ?? stored;
+    };
+    const unstored = this.#unstored.get(name);
+    if (unstored && unstored.timestamp > (copy?.timestamp ?? -1)) return unstored;
+    return this.#withCollection(name, [], (context) => context.turns.take(name, () => importDump(context))).catch(
+      (error: unknown) => (error instanceof TakenBack ? this.#context.copies.load(name) : Promise.reject(error)),
+    );
   }
 
   async #require(collection: string): Promise<LocalCopy> {
@@ -269,12 +341,14 @@ export class SettingsClient {
     const [collection] = namesForUsers(this.#context.server, [name]);
     if (!collection || this.#listeners.size === 0) return;
     // Filtering takes time, and events have to keep their order.
-    const deliver = async (): Promise<void> => {
-      const changes = await this.#filter().changes(read());
+    const deliver = async ({ pass }: Context): Promise<void> => {
+      const changes = await pass.screen(() => this.#filter().changes(read()));
       if (changes.created.length + changes.updated.length + changes.deleted.length === 0) return;
       const event = { collection, timestamp, ...changes };
       await Promise.allSettled([...this.#listeners].map(async (listener) => listener(event)));
     };
-    this.#context.turns.take('change events', deliver).catch(() => {});
+    this.#withCollection(name, [], (context) => context.turns.take('change events', () => deliver(context))).catch(
+      () => {},
+    );
   }
 }

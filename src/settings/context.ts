@@ -1,10 +1,12 @@
 import type { Turns } from '../common/async.ts';
+import type { Pass, Scope } from '../common/fence.ts';
 import type { Now } from '../common/time.ts';
 import type { Gate } from '../net/gate.ts';
+import { guardStore } from '../storage/guarded-store.ts';
 import type { Store } from '../storage/store.ts';
 import type { UptakeLog } from '../uptake/log.ts';
 import type { Dumps } from './dumps/packaged.ts';
-import type { LocalCopies } from './local/copies.ts';
+import { LocalCopies } from './local/copies.ts';
 import type { RecordChanges } from './local/diff.ts';
 import type { Progress } from './progress.ts';
 import type { SettingsServer } from './server.ts';
@@ -14,13 +16,15 @@ import type { Verifier } from './signatures/verifier.ts';
 /** What the parts of the settings client share. Each function picks the few that it uses. */
 export interface Context {
   server: SettingsServer;
+  /** `store`, `copies`, `uptake` and `onChange` stop working once it is aborted. */
+  pass: Pass;
   store: Store;
   gate: Gate;
   now: Now;
   copies: LocalCopies;
   chains: ChainCache;
   verifier: Verifier;
-  uptake: UptakeLog;
+  uptake: Pick<UptakeLog, 'append'>;
   dumps: Dumps | null;
   /**
    * Each collection has two turns. Its write turn, keyed by its name, is held for every change to what is stored of it,
@@ -34,4 +38,21 @@ export interface Context {
 
 export function takeSyncTurn<T>(turns: Turns, collection: string, job: () => Promise<T>): Promise<T> {
   return turns.take(`sync ${collection}`, job);
+}
+
+/** The scopes that clearing takes back. */
+export const ALL_COLLECTIONS: Scope = 'all collections';
+export const collectionScope = (collection: string): Scope => `collection ${collection}`;
+
+/** The same parts, for work under `pass`. */
+export function under(context: Context, pass: Pass): Context {
+  const store = guardStore(context.store, pass);
+  return {
+    ...context,
+    pass,
+    store,
+    copies: new LocalCopies(store, context.server, context.now),
+    uptake: { append: (events) => pass.admit(() => context.uptake.append(events)) },
+    onChange: (...change) => void (pass.signal.aborted || context.onChange(...change)),
+  };
 }

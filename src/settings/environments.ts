@@ -31,7 +31,7 @@ export const ENVIRONMENTS: Record<NamedEnvironment, Environment> = {
     apiOrigin: 'https://remote-settings-dev.allizom.org',
     cdnOrigins: [
       'https://remote-settings-attachments-nonprod-dev.global.ssl.fastly.net',
-      'https://content-signature.stage.autograph.services.mozaws.net',
+      'https://content-signature-2-cdn.allizom.org',
     ],
     rootHash: STAGE_ROOT_HASH,
     pushUrl: null,

@@ -29,9 +29,4 @@ export class StoredValue<T extends object> {
       return result;
     });
   }
-
-  /** Drops the copy in memory, after the store was erased. */
-  forget(): void {
-    this.#cell.forget();
-  }
 }

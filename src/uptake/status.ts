@@ -6,6 +6,7 @@ export type UptakeStatus =
   | 'up_to_date'
   | 'backoff'
   | 'pref_disabled'
+  | 'shutdown_error'
   | 'stale_expected'
   | 'parse_error'
   | 'content_error'
@@ -29,6 +30,8 @@ export const MONITOR_SOURCE = 'settings-changes-monitoring';
 const STATUS_OF_CODE: Partial<Record<ErrorCode, UptakeStatus>> = {
   backoff: 'backoff',
   paused: 'pref_disabled',
+  cancelled: 'shutdown_error',
+  not_approved: 'shutdown_error',
   bad_json: 'parse_error',
   bad_content: 'content_error',
   too_large: 'content_error',
@@ -43,6 +46,7 @@ const STATUS_OF_CODE: Partial<Record<ErrorCode, UptakeStatus>> = {
   service_gone: 'server_error',
   timeout: 'timeout_error',
   network_error: 'network_error',
+  redirected: 'network_error',
   host_permission_missing: 'network_error',
   offline: 'offline_error',
   storage_quota: 'custom_1_error',
@@ -56,5 +60,5 @@ export function statusOf(code: ErrorCode): UptakeStatus {
 /** Whether a status is good, a deliberate wait, or a failure. */
 export function outcomeOf(status: UptakeStatus): 'ok' | 'held' | 'failed' {
   if (status === 'success' || status === 'up_to_date' || status === 'stale_expected') return 'ok';
-  return status === 'backoff' || status === 'pref_disabled' ? 'held' : 'failed';
+  return ['backoff', 'pref_disabled', 'shutdown_error'].includes(status) ? 'held' : 'failed';
 }

@@ -75,7 +75,14 @@ inBothBrowsers('reports', (browser) => {
     await signet.evaluate("chrome.alarms.create('uptake summary', { when: Date.now() + 50 })");
     await expect
       .poll(() => collector.received)
-      .toMatchObject([{ input: target.origin, test_keys: { result: 'error' } }, { test_name: 'signet_uptake' }]);
+      .toMatchObject([
+        {
+          input: `${target.origin}/`,
+          annotations: { platform: expect.stringMatching(/^(linux|macos|windows)$/) },
+          test_keys: { result: 'error' },
+        },
+        { test_name: 'signet_uptake' },
+      ]);
     settings.close();
     await click(page, `Measure and report: ${target.origin}`);
     await expectText(page, /Not reported.*you seem to be offline/s);

@@ -109,7 +109,7 @@ test('every string of the locale is used', () => {
 describe('the docs', () => {
   test('name every message and every error code', () => {
     const messages = sources.flatMap((path) =>
-      [...read(path).matchAll(/'(\w+\.\w+)': handler\(/g)].map((match) => match[1]),
+      [...read(path).matchAll(/'(\w+\.\w+)': (?:handler|query)\(/g)].map((match) => match[1]),
     );
     const codes = [...read('src/common/errors.ts').matchAll(/^ {2}\| '(\w+)'/gm)].map((match) => match[1]);
     expect([messages.length > 40, codes.length > 30]).toEqual([true, true]);

@@ -17,7 +17,7 @@ import { SignetError } from '../../common/errors.ts';
 import { webLink } from '../../common/urls.ts';
 import { webUrl } from '../../config/fields.ts';
 import type { Core } from '../core.ts';
-import { handler } from '../message.ts';
+import { handler, query } from '../message.ts';
 import type { AppsService } from './service.ts';
 
 const flag = v.optional(v.boolean());
@@ -60,7 +60,6 @@ export function appsMessages(core: Core, service: AppsService) {
     url: string,
     maxBytes: number,
   ): Promise<{ url: string; body: Bytes; contentType: string | null }> {
-    await core.config();
     const response = await core.gate.begin()({ url, maxBytes });
     return { url: response.url, body: response.body, contentType: response.headers.get('Content-Type') };
   }
@@ -124,7 +123,7 @@ export function appsMessages(core: Core, service: AppsService) {
       core.pages.changed('apps');
     }),
 
-    'apps.list': handler({}, async () => {
+    'apps.list': query({}, async () => {
       const [rows, trashed] = await Promise.all([
         service.client.repository.rows(),
         service.client.repository.trashed(),
@@ -151,13 +150,13 @@ export function appsMessages(core: Core, service: AppsService) {
       };
     }),
 
-    'apps.icon': handler({ origin }, async (input) => {
-      const [row] = await Promise.all([service.client.repository.row(input.origin), core.config()]);
+    'apps.icon': query({ origin }, async (input) => {
+      const row = await service.client.repository.row(input.origin);
       const iconUrl = row && isApp(row.origin, row.entry) && view(row.origin, row.entry).iconUrl;
       return { dataUrl: iconUrl ? await service.icons.get(input.origin, iconUrl) : null };
     }),
 
-    'apps.export': handler({}, async () => ({
+    'apps.export': query({}, async () => ({
       document: Object.fromEntries(await service.client.repository.document()),
     })),
 
@@ -170,7 +169,7 @@ export function appsMessages(core: Core, service: AppsService) {
     }),
 
     'apps.createRecoveryKey': handler({}, async () => ({ recoveryKey: await createRecoveryKey() })),
-    'apps.recoveryKey': handler({}, async () => ({
+    'apps.recoveryKey': query({}, async () => ({
       recoveryKey: (await service.client.state()).account?.recoveryKey ?? null,
     })),
     'apps.signIn': handler({ recoveryKey: text, assertion: text, invitation: text }, (input) => service.signIn(input)),

@@ -1,15 +1,18 @@
+import type { Alarms } from 'webextension-polyfill';
 import { Icons } from '../../apps/icons.ts';
+import { ACCOUNT } from '../../apps/scopes.ts';
 import { type Account, AppsSync, type LastAppsSync, type SyncOptions } from '../../apps/sync.ts';
 import { Shared } from '../../common/async.ts';
 import { SignetError } from '../../common/errors.ts';
-import { MINUTE_MS, withJitter } from '../../common/time.ts';
+import { NETWORK, type Pass } from '../../common/fence.ts';
+import { MINUTE_MS } from '../../common/time.ts';
 import type { Config } from '../../config/config.ts';
 import { APPS_OWNER } from '../../push/channel-owners.ts';
 import type { PushEvent } from '../../push/push-state.ts';
 import type { Core } from '../core.ts';
 import { requireDataCollection } from '../data-collection.ts';
 import { Deadline } from '../deadline.ts';
-import type { Feature } from '../feature.ts';
+import { type Feature, logFailure } from '../feature.ts';
 import { whileAwake } from '../keep-awake.ts';
 import type { PushService } from '../push/service.ts';
 
@@ -25,24 +28,28 @@ export interface AppsOverview {
 
 /** Decides when the app list syncs: after an edit, on a push message, and on a timer. */
 export class AppsService implements Feature {
+  readonly client: AppsSync;
   readonly icons: Icons;
   readonly #core: Core;
   readonly #push: PushService;
   readonly #deadline: Deadline;
   readonly #registration = new Shared<void>();
-  #client: AppsSync | undefined;
   #settleTimer: ReturnType<typeof setTimeout> | undefined;
 
   constructor(core: Core, push: PushService) {
+    const { pass, store, gate } = core;
     this.#core = core;
     this.#push = push;
-    this.#deadline = new Deadline(core.store, 'apps');
-    this.icons = new Icons(core.store, core.gate, Date.now);
-  }
-
-  get client(): AppsSync {
-    this.#client ??= new AppsSync({ store: this.#core.store, gate: this.#core.gate, now: Date.now });
-    return this.#client;
+    this.client = new AppsSync({ store, gate, now: Date.now, pass });
+    this.icons = new Icons(store, gate, Date.now);
+    this.#deadline = new Deadline({
+      name: 'apps',
+      pass,
+      store,
+      longestMs: () => INTERVAL_MS,
+      heldUntilMs: async () => gate.backoffUntilMs((await this.#account())?.serverUrl ?? ''),
+      job: () => this.#syncUnasked(),
+    });
   }
 
   async overview(): Promise<AppsOverview> {
@@ -51,17 +58,19 @@ export class AppsService implements Feature {
   }
 
   async signIn(credentials: Omit<Account, 'serverUrl' | 'protocol'>): Promise<void> {
-    const { serverUrl, protocol } = (await this.#core.config()).apps;
-    if (!serverUrl) throw new SignetError('bad_config', 'No sync server is set. Enter its login URL first.');
-    await requireDataCollection('apps', serverUrl);
-    await this.client.signIn({ ...credentials, serverUrl, protocol }, await this.#endpoint());
+    await this.#core.pass.run([ACCOUNT], async ({ signal }) => {
+      const { serverUrl, protocol } = (await this.#core.config()).apps;
+      if (!serverUrl) throw new SignetError('bad_config', 'No sync server is set. Enter its login URL first.');
+      await requireDataCollection('apps', serverUrl);
+      await this.client.signIn({ ...credentials, serverUrl, protocol }, await this.#endpoint(), signal);
+    });
     await this.changed();
     void this.#ensureChannel();
   }
 
   async signOut(): Promise<void> {
     await this.client.signOut();
-    await Promise.all([this.#deadline.clear(), (await this.#push.client()).unregister({ owner: APPS_OWNER })]);
+    await Promise.all([this.#deadline.clear(), this.#push.dropChannelsOf(APPS_OWNER)]);
     this.#core.pages.changed('apps', 'status');
   }
 
@@ -71,28 +80,31 @@ export class AppsService implements Feature {
     if (!(await this.#account().catch(() => null))) return;
     await this.#deadline.set(Date.now() + MINUTE_MS);
     clearTimeout(this.#settleTimer);
-    this.#settleTimer = setTimeout(() => void this.#syncUnasked(), SETTLE_MS);
+    this.#settleTimer = setTimeout(() => void this.#syncUnasked().catch(logFailure), SETTLE_MS);
   }
 
-  async sync(options: SyncOptions = {}): Promise<number> {
-    const account = await this.#account();
-    if (!account)
-      throw new SignetError('signed_out', 'App sync is off, or its server has changed. Sign in to turn it on.');
-    clearTimeout(this.#settleTimer);
-    await this.#deadline.expectFailure(INTERVAL_MS);
-    try {
-      const changed = await this.client.sync({
-        ...options,
-        pushEndpoint: await this.#endpoint(),
-        check: () => requireDataCollection('apps', account.serverUrl),
-      });
-      await this.#deadline.set(Date.now() + withJitter(INTERVAL_MS));
-      if ((await this.#push.overview()).connected) void this.#ensureChannel();
-      return changed;
-    } finally {
-      await this.#deadline.notBefore(await this.#core.gate.backoffUntilMs(account.serverUrl));
-      this.#core.pages.changed('apps', 'status');
-    }
+  sync(options: SyncOptions = {}): Promise<number> {
+    return this.#core.pass.run([ACCOUNT, NETWORK], async (pass) => {
+      const account = await this.#account();
+      if (!account)
+        throw new SignetError('signed_out', 'App sync is off, or its server has changed. Sign in to turn it on.');
+      clearTimeout(this.#settleTimer);
+      await pass.admit(() => this.#deadline.expectFailure());
+      try {
+        const changed = await this.client.sync({
+          ...options,
+          pushEndpoint: await this.#endpoint(),
+          check: () => requireDataCollection('apps', account.serverUrl),
+          signal: pass.signal,
+        });
+        await pass.admit(() => this.#deadline.postpone());
+        if ((await this.#push.overview()).connected) void this.#ensureChannel();
+        return changed;
+      } finally {
+        await this.#deadline.heedBackoff();
+        this.#core.pages.changed('apps', 'status');
+      }
+    });
   }
 
   /** The sync's own deadline takes over from here, so the event need not wait for it. */
@@ -101,16 +113,16 @@ export class AppsService implements Feature {
     await this.changed();
   }
 
-  async onWake(): Promise<void> {
-    await this.#deadline.restore();
+  onLook(): Promise<void> {
+    return this.#deadline.look();
   }
 
   onStartup(): Promise<void> {
     return this.#syncUnasked();
   }
 
-  async onAlarm(name: string): Promise<void> {
-    if (name === this.#deadline.name) await this.#syncUnasked();
+  onAlarm(alarm: Alarms.Alarm): Promise<void> {
+    return this.#deadline.onAlarm(alarm);
   }
 
   async onConfigChange(before: Config | null, after: Config): Promise<void> {
@@ -120,12 +132,6 @@ export class AppsService implements Feature {
 
   async onReachable(): Promise<void> {
     if ((await this.overview()).lastSync?.error) await this.#syncUnasked();
-  }
-
-  async beforeErase(): Promise<void> {
-    clearTimeout(this.#settleTimer);
-    await Promise.all([this.#client?.settled(), this.#deadline.clear()]);
-    this.#client = undefined;
   }
 
   /** Signing in to one server is no leave to send the list to another. */
@@ -146,11 +152,11 @@ export class AppsService implements Feature {
 
   /** The next login tells the server of a new channel. Without one, the timer does the work. */
   #ensureChannel(): Promise<void> {
-    const register = async (): Promise<void> => {
+    const register = async ({ signal }: Pass): Promise<void> => {
       if (!(await this.#account()) || (await this.#endpoint())) return;
-      await (await this.#push.client()).register(APPS_OWNER);
+      await (await this.#push.client()).register(APPS_OWNER, undefined, signal);
       await this.changed();
     };
-    return this.#registration.run('', register).catch(() => {});
+    return this.#registration.run('', () => this.#core.pass.run([ACCOUNT], register)).catch(() => {});
   }
 }

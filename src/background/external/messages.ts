@@ -1,30 +1,27 @@
 import * as v from 'valibot';
+import type { Pass } from '../../common/fence.ts';
 import { collectionName as collection } from '../../settings/collection-name.ts';
-import type { Core } from '../core.ts';
-import { type Handlers, handler } from '../message.ts';
+import { type Handlers, handler, query } from '../message.ts';
 import { channelMessages } from '../push/messages.ts';
-import type { PushService } from '../push/service.ts';
 import { settingsMessages } from '../settings/messages.ts';
-import type { SettingsService } from '../settings/service.ts';
 import type { Grants } from './grants.ts';
-import { type ExternalService, ownerFor } from './service.ts';
+import { type ExternalParts, type ExternalService, ownerFor } from './service.ts';
 
 /** The whole of what another extension can send. Nothing reaches it by being added to Signet's own messages. */
 export function outsideMessages(
-  core: Core,
-  settings: SettingsService,
-  push: PushService,
-  grants: Grants,
+  { core, settings, push, grants }: Omit<ExternalParts, 'handlersFor'>,
   id: string,
+  pass: Pass,
 ): Handlers {
-  const own = settingsMessages(core, settings);
+  const { signal } = pass;
+  const own = settingsMessages(core, settings, signal);
   const sync = async (patterns: string[]): Promise<object> => ({
-    results: patterns.length > 0 ? (await settings.syncSome(patterns)).results : [],
+    results: patterns.length > 0 ? (await settings.syncSome(patterns, { signal })).results : [],
   });
   const followed = async (): Promise<string[]> =>
     (await grants.withScope('settings')).find((grant) => grant.id === id)?.follow ?? [];
   const setFollowing = async (name: string, isWanted: boolean): Promise<void> => {
-    await grants.setFollowing(id, name, isWanted);
+    await pass.admit(() => grants.setFollowing(id, name, isWanted));
     core.pages.changed('extensions', 'status');
   };
   return {
@@ -38,14 +35,14 @@ export function outsideMessages(
       setFollowing(input.collection, true).then(() => sync([input.collection])),
     ),
     'settings.unfollow': handler({ collection }, (input) => setFollowing(input.collection, false)),
-    ...channelMessages(push, ownerFor(id)),
+    ...channelMessages(push, ownerFor(id), signal),
   };
 }
 
 /** How Signet's own pages manage the grants. */
 export function grantMessages(grants: Grants, external: ExternalService) {
   return {
-    'extensions.list': handler({}, () => grants.state.read()),
+    'extensions.list': query({}, () => grants.state.read()),
     'extensions.grant': handler(
       {
         id: v.pipe(v.string(), v.trim(), v.nonEmpty(), v.maxLength(200)),

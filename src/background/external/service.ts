@@ -1,17 +1,23 @@
 import browser, { type Runtime } from 'webextension-polyfill';
 import { Allowance } from '../../common/allowance.ts';
 import { withDeadline } from '../../common/async.ts';
-import { quote, SignetError } from '../../common/errors.ts';
+import { quote, SignetError, TakenBack } from '../../common/errors.ts';
+import type { Pass } from '../../common/fence.ts';
 import { isObject } from '../../common/json.ts';
 import { SECOND_MS } from '../../common/time.ts';
 import { EXTENSION_OWNER_PREFIX } from '../../push/channel-owners.ts';
 import type { PushEvent } from '../../push/push-state.ts';
 import type { ChangeEvent } from '../../settings/client.ts';
+import { isFollowed } from '../../settings/collection-name.ts';
+import { collectionScope } from '../../settings/context.ts';
+import { nameOnServer } from '../../settings/server.ts';
 import type { Core } from '../core.ts';
 import { type Environment, environmentOf } from '../environment.ts';
-import type { Feature } from '../feature.ts';
+import { type Feature, logFailure } from '../feature.ts';
+import { postChange } from '../listeners.ts';
 import { dispatch, type Handlers, type Reply, toReply, typeOf } from '../message.ts';
 import type { PushService } from '../push/service.ts';
+import { SETTINGS_SERVER } from '../scopes.ts';
 import type { SettingsService } from '../settings/service.ts';
 import type { Grants, Scope } from './grants.ts';
 
@@ -24,6 +30,11 @@ const DELIVERY_TIMEOUT_MS = 10 * SECOND_MS;
 export function ownerFor(id: string): string {
   return EXTENSION_OWNER_PREFIX + id;
 }
+
+const SCOPES = ['settings', 'push'] as const;
+
+/** What revoking takes back. */
+const grantScope = (id: string, scope: Scope): string => `grant ${scope} ${id}`;
 
 /** A content script carries its extension's id too, and runs where a web page can get at it. */
 function extensionIdOf(sender: Runtime.MessageSender | undefined): string {
@@ -41,7 +52,7 @@ export interface ExternalParts {
   push: PushService;
   grants: Grants;
   /** All that the extension with this id could ever be allowed. */
-  handlersFor(id: string): Handlers;
+  handlersFor(id: string, pass: Pass): Handlers;
 }
 
 /** Signet's face to other extensions. */
@@ -54,6 +65,10 @@ export class ExternalService implements Feature {
 
   constructor(parts: ExternalParts) {
     this.#parts = parts;
+    parts.core.pass.signal.addEventListener('abort', () => {
+      this.#stopListening?.();
+      this.#disconnect(() => true);
+    });
   }
 
   /** An approved extension learns from each reply whose data it is. A refused one learns nothing. */
@@ -64,16 +79,22 @@ export class ExternalService implements Feature {
     let environment: Environment | undefined;
     const reply = await toReply(async () => {
       const [id, type] = [extensionIdOf(sender), typeOf(message)];
-      const handlers = this.#parts.handlersFor(id);
+      const { core, handlersFor } = this.#parts;
       this.#limit(this.#calls, id);
-      if (!Object.hasOwn(handlers, type))
+      if (!Object.hasOwn(handlersFor(id, core.pass), type))
         throw new SignetError('forbidden', `No other extension may send ${quote(type)}.`);
-      await this.#require(id, type.startsWith('push.') ? 'push' : 'settings');
-      environment = environmentOf(await this.#parts.core.config());
-      if (NETWORK_TYPES.includes(type)) this.#limit(this.#networkCalls, id);
-      return dispatch(handlers, message);
+      const scope = type.startsWith('push.') ? 'push' : 'settings';
+      return dispatch(message, (answer) =>
+        core.pass.run([grantScope(id, scope), ...(scope === 'settings' ? [SETTINGS_SERVER] : [])], async (pass) => {
+          await this.#require(id, scope);
+          environment = environmentOf(await core.config());
+          if (NETWORK_TYPES.includes(type)) this.#limit(this.#networkCalls, id);
+          return pass.screen(() => answer(handlersFor(id, pass), pass));
+        }),
+      );
     });
-    return { ...reply, ...(environment && { environment }) };
+    const isRevoked = !reply.ok && reply.error.code === 'not_approved';
+    return { ...reply, ...(environment && !isRevoked && { environment }) };
   }
 
   /** A port takes the same messages, whose replies repeat their `requestId`, and it gets whole change events. */
@@ -95,9 +116,7 @@ export class ExternalService implements Feature {
     });
     void toReply(async () => {
       this.#limit(this.#calls, id);
-      const [settings, push] = await Promise.all(
-        (['settings', 'push'] as const).map((scope) => this.#parts.grants.allows(id, scope)),
-      );
+      const [settings, push] = await Promise.all(SCOPES.map((scope) => this.#parts.grants.allows(id, scope)));
       if (!settings && !push) await this.#require(id, 'settings');
     }).then((reply) => {
       if (reply.ok) return;
@@ -107,49 +126,72 @@ export class ExternalService implements Feature {
     });
   }
 
-  /** Takes effect at once: what a withdrawn scope had set up ends with it. */
+  /** Takes effect at once: what a withdrawn scope had set up or started ends with it. */
   async setGrant(id: string, scopes: Scope[]): Promise<void> {
     const { core, grants, push } = this.#parts;
-    await grants.set(id, scopes);
-    if (!scopes.includes('push')) await (await push.client()).unregister({ owner: ownerFor(id) });
-    for (const [port, its] of this.#ports)
-      if (its === id && scopes.length === 0 && this.#ports.delete(port)) port.disconnect();
-    await this.onWake();
+    const lost = SCOPES.filter((scope) => !scopes.includes(scope));
+    const syncedForIt = lost.includes('settings') ? await this.#followedOnlyBy(id) : [];
+    const reason = new TakenBack('not_approved', "The user has taken back this extension's access.");
+    await core.pass.takeBack([...lost.map((scope) => grantScope(id, scope)), ...syncedForIt], reason, async () => {
+      await grants.set(id, scopes);
+      if (scopes.length === 0) this.#disconnect((its) => its === id);
+      if (lost.includes('push')) await push.dropChannelsOf(ownerFor(id));
+    });
+    await this.#listenForReaders();
     core.pages.changed('extensions', 'status', 'records');
     // So that it need not poll for the user's answer.
     void this.#tell(id, { type: 'access.changed', scopes }).catch(() => {});
   }
 
   /** A message, unlike a port, wakes the other extension. If it rejects, the event is offered again later. */
-  async deliver(owner: string, event: PushEvent): Promise<void> {
+  deliver(owner: string, event: PushEvent): Promise<void> {
+    const { core, grants } = this.#parts;
     const id = owner.slice(EXTENSION_OWNER_PREFIX.length);
-    if (await this.#parts.grants.allows(id, 'push')) await this.#tell(id, event);
+    return core.pass.run([grantScope(id, 'push')], async (pass) => {
+      if (await pass.screen(() => grants.allows(id, 'push'))) await this.#tell(id, event);
+    });
   }
 
-  async onWake(): Promise<void> {
-    const hasReaders = (await this.#parts.grants.withScope('settings')).length > 0;
+  onWake(): Promise<void> {
+    return this.#listenForReaders();
+  }
+
+  async #listenForReaders(): Promise<void> {
+    const { core, grants, settings } = this.#parts;
+    const hasReaders = (await core.pass.screen(() => grants.withScope('settings'))).length > 0;
     this.#stopListening?.();
     this.#stopListening = hasReaders
-      ? this.#parts.settings.onChange((event) => void this.#announce(event).catch(console.error))
+      ? settings.onChange((event) => void this.#announce(event).catch(logFailure))
       : undefined;
   }
 
-  async beforeErase(): Promise<void> {
-    for (const port of this.#ports.keys()) port.disconnect();
-    this.#ports.clear();
-    this.#parts.grants.state.forget();
+  /** The scopes of the collections that the timer syncs for this extension's sake alone. */
+  async #followedOnlyBy(id: string): Promise<string[]> {
+    const { core, grants } = this.#parts;
+    const [config, all] = await Promise.all([core.config().catch(() => null), grants.withScope('settings')]);
+    if (!config) return [];
+    const others = [...config.settings.follow, ...all.flatMap((grant) => (grant.id === id ? [] : grant.follow))];
+    return (all.find((grant) => grant.id === id)?.follow ?? [])
+      .filter((collection) => !isFollowed(collection, others))
+      .map((collection) => collectionScope(nameOnServer(config.settings, collection)));
+  }
+
+  #disconnect(matches: (id: string) => boolean): void {
+    for (const [port, id] of this.#ports) if (matches(id) && this.#ports.delete(port)) port.disconnect();
   }
 
   async #announce(event: ChangeEvent): Promise<void> {
+    const { core, grants } = this.#parts;
     const { collection, timestamp } = event;
-    const followers = (await this.#parts.grants.withScope('settings')).filter(({ follow }) =>
-      follow.includes(collection),
-    );
-    const environment = environmentOf(await this.#parts.core.config());
-    for (const { id } of followers) {
-      void this.#tell(id, { type: 'settings.changed', collection, timestamp, environment }).catch(() => {});
-      for (const [port, its] of this.#ports)
-        if (its === id) port.postMessage({ type: 'settings.changed', ...event, environment });
+    const about = { type: 'settings.changed', environment: environmentOf(await core.config()) };
+    for (const { id } of await grants.withScope('settings')) {
+      const announce = async (pass: Pass): Promise<void> => {
+        const readers = await pass.screen(() => grants.withScope('settings'));
+        if (!readers.some((grant) => grant.id === id && grant.follow.includes(collection))) return;
+        void this.#tell(id, { ...about, collection, timestamp }).catch(() => {});
+        for (const [port, its] of this.#ports) if (its === id) postChange(port, event, about);
+      };
+      await core.pass.run([grantScope(id, 'settings')], announce).catch(logFailure);
     }
   }
 

@@ -1,19 +1,19 @@
 import * as v from 'valibot';
 import { PAGES_OWNER } from '../../push/channel-owners.ts';
-import { handler } from '../message.ts';
+import { handler, query } from '../message.ts';
 import type { PushService } from './service.ts';
 
 /** The messages of one owner. Signet's pages may also see and drop the channels of others. */
-export function channelMessages(service: PushService, owner: string) {
+export function channelMessages(service: PushService, owner: string, signal?: AbortSignal) {
   const scope = owner === PAGES_OWNER ? undefined : owner;
   return {
     'push.register': handler({ key: v.nullish(v.string()) }, async ({ key }) =>
-      (await service.client()).register(owner, key ?? undefined),
+      (await service.client()).register(owner, key ?? undefined, signal),
     ),
     'push.unregister': handler({ endpoint: v.string() }, async ({ endpoint }) =>
       (await service.client()).unregister({ owner: scope, endpoint }),
     ),
-    'push.list': handler({}, async () => ({ channels: await (await service.client()).channels(scope) })),
+    'push.list': query({}, async () => ({ channels: await (await service.client()).channels(scope) })),
   };
 }
 

@@ -4,7 +4,7 @@ import { webUrl } from '../../config/fields.ts';
 import { probeAsnSchema, probeCcSchema } from '../../reports/fields.ts';
 import { UNKNOWN_ASN, UNKNOWN_CC } from '../../reports/measurement.ts';
 import type { Core } from '../core.ts';
-import { handler } from '../message.ts';
+import { handler, query } from '../message.ts';
 import { type ReportsService, serverUrlsOf } from './service.ts';
 
 const flag = v.optional(v.boolean());
@@ -39,7 +39,7 @@ export function reportsMessages(core: Core, service: ReportsService) {
 
     'reports.checkIn': handler({}, async () => andShow(service.reporter.checkIn((await service.collectorUrl()) ?? ''))),
 
-    'reports.preview': handler(location, async ({ probeCc = UNKNOWN_CC, probeAsn = UNKNOWN_ASN }) => {
+    'reports.preview': query(location, async ({ probeCc = UNKNOWN_CC, probeAsn = UNKNOWN_ASN }) => {
       const example = {
         origin: 'https://example.org',
         verdict: 'reachable',
@@ -54,16 +54,14 @@ export function reportsMessages(core: Core, service: ReportsService) {
     }),
 
     'reports.measure': handler({ url: rootUrl }, async ({ url }) => {
-      const { collectorUrl } = await service.reporter.requireConsent(await service.collectorUrl());
-      const check = await service.check(url);
-      const withheld = await service.queueing(() => service.reporter.report(collectorUrl, check));
-      return { ...check, queued: withheld === null, withheld };
+      const check = await service.measure(url);
+      return { ...check, queued: check.withheld === null };
     }),
 
     'reports.summariseUptake': handler({}, () => service.summariseUptake()),
     'reports.flush': handler({}, () => service.flush()),
 
-    'reports.list': handler({}, async () => ({
+    'reports.list': query({}, async () => ({
       checks: (await service.checks.read()).recent,
       items: await service.reporter.outbox.items(),
     })),
@@ -72,10 +70,6 @@ export function reportsMessages(core: Core, service: ReportsService) {
       service.queueing(() => service.reporter.outbox.update(id, { state: 'pending', wasReopened: false })),
     ),
 
-    /** Without an id, the whole outbox and the results. */
-    'reports.delete': handler({ id: v.optional(v.string()) }, async ({ id }) => {
-      if (id === undefined) await service.checks.update((state) => state.recent.splice(0));
-      await andShow(service.reporter.outbox.remove((item) => (id ?? item.id) === item.id));
-    }),
+    'reports.delete': handler({ id: v.optional(v.string()) }, ({ id }) => andShow(service.delete(id))),
   };
 }

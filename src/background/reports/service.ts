@@ -1,21 +1,31 @@
-import browser from 'webextension-polyfill';
+import browser, { type Alarms } from 'webextension-polyfill';
 import { type ErrorInfo, SignetError } from '../../common/errors.ts';
-import { DAY_MS, HOUR_MS, withJitter } from '../../common/time.ts';
+import { type Held, NETWORK, type Pass } from '../../common/fence.ts';
+import { DAY_MS, HOUR_MS } from '../../common/time.ts';
 import type { Config } from '../../config/config.ts';
 import { settingsOrigins, settingsServerOf } from '../../config/servers.ts';
-import type { Http } from '../../net/http.ts';
-import { type Check, checkConnection } from '../../reports/check.ts';
-import { type Consent, type ConsentChange, type Flushed, Reporter } from '../../reports/reporter.ts';
+import type { Http, HttpResponse } from '../../net/http.ts';
+import { type Check, canBeControl, checkConnection } from '../../reports/check.ts';
+import { type Consent, type ConsentChange, type Flushed, Reporter, type Withheld } from '../../reports/reporter.ts';
+import { OUTBOX, REPORTING } from '../../reports/scopes.ts';
 import { StoredValue } from '../../storage/stored-value.ts';
 import type { Core } from '../core.ts';
 import { requireDataCollection } from '../data-collection.ts';
 import { Deadline } from '../deadline.ts';
-import type { Feature } from '../feature.ts';
+import { type Feature, logFailure } from '../feature.ts';
 import { whileAwake } from '../keep-awake.ts';
-import { SocksRoute } from './socks.ts';
+import { IS_FIREFOX } from '../platform.ts';
+import { canProxy, SocksRoute } from './socks.ts';
 
 const MAX_RETRY_MS = 6 * HOUR_MS;
 const KEPT_CHECKS = 50;
+/** OONI's name for what a user agent says. Android says Linux too. */
+const PLATFORMS = [
+  ['Android', 'android'],
+  ['Windows', 'windows'],
+  ['Macintosh', 'macos'],
+  ['Linux', 'linux'],
+] as const;
 
 export interface ReportsOverview {
   consent: Consent | null;
@@ -32,29 +42,46 @@ export function serverUrlsOf({ settings, apps }: Config): string[] {
 
 /** Checks connections, and with consent, decides when the outbox is flushed. */
 export class ReportsService implements Feature {
+  readonly reporter: Reporter;
   readonly checks: StoredValue<{ recent: Check[] }>;
   readonly #core: Core;
-  readonly #socks = new SocksRoute();
+  readonly #socks: Held<SocksRoute | null>;
   readonly #retry: Deadline;
   readonly #summary: Deadline;
-  #reporter: Reporter | undefined;
 
   constructor(core: Core) {
+    const { pass, store, gate } = core;
     this.#core = core;
-    this.checks = new StoredValue(core.store, 'connectionChecks', { recent: [] as Check[] });
-    this.#retry = new Deadline(core.store, 'reports');
-    this.#summary = new Deadline(core.store, 'uptake summary');
-  }
-
-  get reporter(): Reporter {
-    this.#reporter ??= new Reporter({
-      store: this.#core.store,
+    this.checks = new StoredValue(store, 'connectionChecks', { recent: [] as Check[] });
+    this.reporter = new Reporter({
+      store,
+      pass,
       now: Date.now,
       softwareVersion: browser.runtime.getManifest().version,
-      browserName: location.protocol === 'moz-extension:' ? 'firefox' : 'chrome',
+      browserName: IS_FIREFOX ? 'firefox' : 'chrome',
+      platform: PLATFORMS.find(([sign]) => navigator.userAgent.includes(sign))?.[1],
+      isProxied: async () => (await this.#socks.get()) !== null,
       connect: (collectorUrl) => this.#connect(collectorUrl),
     });
-    return this.#reporter;
+    this.#socks = pass.hold([REPORTING], async (held) => {
+      const { collectorUrl, socksProxy } = (await core.config()).reports;
+      return collectorUrl && socksProxy && canProxy() ? new SocksRoute(collectorUrl, socksProxy, held) : null;
+    });
+    this.#retry = new Deadline({
+      name: 'reports',
+      pass,
+      store,
+      longestMs: () => MAX_RETRY_MS,
+      heldUntilMs: async () => gate.backoffUntilMs((await this.collectorUrl()) ?? ''),
+      job: () => this.queueing(async () => {}),
+    });
+    this.#summary = new Deadline({
+      name: 'uptake summary',
+      pass,
+      store,
+      longestMs: () => DAY_MS,
+      job: () => this.#summariseDaily(),
+    });
   }
 
   async collectorUrl(): Promise<string | null> {
@@ -76,8 +103,7 @@ export class ReportsService implements Feature {
     if (!collectorUrl) throw new SignetError('bad_config', 'No collector is set. Enter its address first.');
     await requireDataCollection('reports', collectorUrl);
     await this.reporter.grant(collectorUrl, change);
-    if (change.uptake !== undefined)
-      await (change.uptake ? this.#summary.set(Date.now() + withJitter(DAY_MS)) : this.#summary.clear());
+    if (change.uptake !== undefined) await (change.uptake ? this.#summary.postpone() : this.#summary.clear());
   }
 
   async withdraw(): Promise<void> {
@@ -86,31 +112,37 @@ export class ReportsService implements Feature {
   }
 
   /** Tries a URL, and notes the result on this device alone. */
-  async check(url: string): Promise<Check> {
-    const config = await this.#core.config();
-    const { origin } = new URL(url);
-    const { collectorUrl, socksProxy } = config.reports;
-    const elsewhere = (urls: string[]): string[] => urls.filter((each) => new URL(each).origin !== origin);
-    let controls = elsewhere(serverUrlsOf(config));
-    // The collector is a last resort. It hears nothing before consent, and through a proxy it would prove nothing.
-    if (controls.length === 0 && !socksProxy && (await this.reporter.consentFor(collectorUrl)))
-      controls = elsewhere([`${collectorUrl}/`]);
-    const check = await checkConnection(this.#core.gate, Date.now, url, controls);
-    await this.checks.update((state) =>
-      Object.assign(state, { recent: [check, ...state.recent].slice(0, KEPT_CHECKS) }),
+  check(url: string): Promise<Check> {
+    return this.#core.pass.run([NETWORK, REPORTING, OUTBOX], (pass) => this.#check(url, pass));
+  }
+
+  measure(url: string): Promise<Check & { withheld: Withheld | null }> {
+    return this.#core.pass.run([NETWORK, REPORTING, OUTBOX], async (pass) => {
+      const { collectorUrl } = await this.reporter.requireConsent(await this.collectorUrl());
+      const check = await this.#check(url, pass);
+      return {
+        ...check,
+        withheld: await this.queueing(() => pass.screen(() => this.reporter.report(collectorUrl, check))),
+      };
+    });
+  }
+
+  /** Without an id, the whole outbox and the results. */
+  delete(id: string | undefined): Promise<void> {
+    return this.reporter.delete(
+      id,
+      async () => id === undefined && this.checks.update((state) => state.recent.splice(0)),
     );
-    this.#core.pages.changed('reports');
-    return check;
   }
 
   /** Runs what may add to the outbox, then flushes without waiting. The deadline comes first, in case of a kill. */
   async queueing<T>(job: () => Promise<T>): Promise<T> {
-    await this.#retry.expectFailure(MAX_RETRY_MS);
+    await this.#retry.expectFailure();
     try {
       return await job();
     } finally {
       this.#core.pages.changed('reports', 'status');
-      void whileAwake(() => this.flush()).catch(console.error);
+      void whileAwake(() => this.flush()).catch(logFailure);
     }
   }
 
@@ -120,8 +152,8 @@ export class ReportsService implements Feature {
     if (flushed.pending === 0 || !collectorUrl || !(await this.reporter.consentFor(collectorUrl)))
       await this.#retry.clear();
     else {
-      await this.#retry.restore(Date.now());
-      await this.#retry.notBefore(await this.#core.gate.backoffUntilMs(collectorUrl));
+      await this.#retry.ensure();
+      await this.#retry.heedBackoff();
     }
     this.#core.pages.changed('reports', 'status');
     return flushed;
@@ -133,49 +165,62 @@ export class ReportsService implements Feature {
   }
 
   async onWake(): Promise<void> {
-    const { consent, pending } = await this.overview();
-    if (consent)
-      await Promise.all([this.#retry.restore(pending > 0 ? Date.now() : undefined), this.#summary.restore()]);
+    if ((await this.overview()).pending > 0) await this.#retry.ensure();
+  }
+
+  async onLook(): Promise<void> {
+    await Promise.all([this.#retry.look(), this.#summary.look()]);
   }
 
   async onStartup(): Promise<void> {
     await this.flush();
   }
 
-  async onAlarm(name: string): Promise<void> {
-    if (name === this.#retry.name) await this.queueing(async () => {});
-    if (name !== this.#summary.name) return;
-    if (!(await this.overview()).consent?.uptakeSinceMs) return this.#summary.clear();
-    await this.#summary.set(Date.now() + withJitter(DAY_MS));
-    await this.summariseUptake();
+  async onAlarm(alarm: Alarms.Alarm): Promise<void> {
+    await Promise.all([this.#retry.onAlarm(alarm), this.#summary.onAlarm(alarm)]);
   }
 
   async onConfigChange(before: Config | null, after: Config): Promise<void> {
     if (JSON.stringify([before?.paused, before?.reports]) !== JSON.stringify([after.paused, after.reports]))
-      void this.flush().catch(console.error);
+      void this.flush().catch(logFailure);
   }
 
   async onReachable(): Promise<void> {
     await this.flush();
   }
 
-  async beforeErase(): Promise<void> {
-    await this.withdraw()
-      .finally(() => this.reporter.flush(null))
-      .catch(() => {});
-    this.checks.forget();
-    this.#socks.remove();
-    this.#reporter = undefined;
+  async #check(url: string, pass: Pass): Promise<Check> {
+    const config = await this.#core.config();
+    const { collectorUrl, socksProxy } = config.reports;
+    const isControl = (other: string): boolean =>
+      new URL(other).origin !== new URL(url).origin && canBeControl(other, url);
+    let controls = serverUrlsOf(config).filter(isControl);
+    // The collector is a last resort. It hears nothing before consent, and a proxy is there to hide us from it.
+    if (controls.length === 0 && !socksProxy && (await this.reporter.consentFor(collectorUrl)))
+      controls = [`${collectorUrl}/`].filter(isControl);
+    const check = await checkConnection(this.#core.gate, Date.now, url, controls, pass.signal);
+    await pass.admit(() =>
+      this.checks.update((state) => Object.assign(state, { recent: [check, ...state.recent].slice(0, KEPT_CHECKS) })),
+    );
+    this.#core.pages.changed('reports');
+    return check;
   }
 
-  /** The route is made sure of before each request, since its permission can be taken back between two. */
+  async #summariseDaily(): Promise<void> {
+    if (!(await this.overview()).consent?.uptakeSinceMs) return this.#summary.clear();
+    await this.#summary.postpone();
+    await this.summariseUptake();
+  }
+
+  /** Called under the reporter's pass, so from here on a change of collector or of route aborts its requests. */
   async #connect(collectorUrl: string): Promise<Http> {
+    const [{ reports }, socks] = await Promise.all([this.#core.config(), this.#socks.get()]);
+    if (reports.collectorUrl !== collectorUrl) throw new SignetError('no_consent', 'The collector was changed.');
     const http = this.#core.gate.begin();
     return async (request) => {
-      const { socksProxy } = (await this.#core.config()).reports;
       await requireDataCollection('reports', collectorUrl);
-      await this.#socks.prepare(collectorUrl, socksProxy);
-      return http({ ...request, isProxied: socksProxy !== null });
+      const send = (): Promise<HttpResponse> => http({ ...request, isProxied: reports.socksProxy !== null });
+      return socks ? socks.carry(request.url, send) : send();
     };
   }
 }

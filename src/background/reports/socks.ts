@@ -1,6 +1,7 @@
-import browser from 'webextension-polyfill';
-import { sleep } from '../../common/async.ts';
+import browser, { type Proxy as ProxyApi } from 'webextension-polyfill';
+import { Lazy, sleep } from '../../common/async.ts';
 import { SignetError } from '../../common/errors.ts';
+import type { Pass } from '../../common/fence.ts';
 import { SECOND_MS } from '../../common/time.ts';
 import { isLoopback } from '../../common/urls.ts';
 import { hostPattern } from '../../config/permissions.ts';
@@ -8,46 +9,73 @@ import { hostPattern } from '../../config/permissions.ts';
 /** A request made straight after `addListener` has been seen to miss the proxy. */
 const SETTLE_MS = SECOND_MS;
 
-/** Sends the requests for one host through SOCKS5, by name. Only Firefox lets that permission be optional. */
-export class SocksRoute {
-  #current: { key: string; listener: () => unknown; ready: Promise<unknown> } | undefined;
+/** Only Firefox lets that permission be optional. */
+export function canProxy(): boolean {
+  return browser.runtime.getManifest().optional_permissions?.includes('proxy') ?? false;
+}
 
-  /** Resolves once requests to the collector take the route that the configuration names, and throws if they cannot. */
-  async prepare(collectorUrl: string, socksProxy: string | null): Promise<void> {
-    const canProxy = browser.runtime.getManifest().optional_permissions?.includes('proxy');
-    if (!socksProxy || !canProxy) return this.remove();
-    if (isLoopback(new URL(collectorUrl))) {
+/** Sends Signet's reports to one collector through SOCKS5, by name, and nothing else. It ends with its pass. */
+export class SocksRoute {
+  readonly #collectorUrl: string;
+  readonly #socksProxy: string;
+  readonly #pass: Pass;
+  readonly #underWay = new Set<{ url: string }>();
+  readonly #listening = new Lazy(() => this.#listen());
+
+  constructor(collectorUrl: string, socksProxy: string, pass: Pass) {
+    this.#collectorUrl = collectorUrl;
+    this.#socksProxy = socksProxy;
+    this.#pass = pass;
+    pass.signal.addEventListener('abort', () => this.#removeWhenDone());
+  }
+
+  /** Calls `send` once its request to `url` is sure to take the proxy, and throws if it cannot. */
+  async carry<T>(url: string, send: () => Promise<T>): Promise<T> {
+    if (isLoopback(new URL(this.#collectorUrl))) {
       throw new SignetError(
         'bad_config',
         'Firefox never sends loopback through a proxy, so nothing was sent. Remove the SOCKS5 proxy.',
       );
     }
+    // It can be taken back between two requests, and the listener goes with it.
     if (!(await browser.permissions.contains({ permissions: ['proxy'] }))) {
-      this.#current = undefined;
+      this.#listening.forget();
       throw new SignetError(
         'permission_missing',
         'Signet may not use the SOCKS5 proxy, so nothing was sent. Allow it on the Reports page.',
       );
     }
-
-    const key = `${collectorUrl} ${socksProxy}`;
-    if (this.#current?.key !== key || !browser.proxy.onRequest.hasListener(this.#current.listener)) {
-      this.remove();
-      const { hostname, port } = new URL(`socks://${socksProxy}`);
-      // Without the null, Firefox would fall back to its own proxy setting, or to none.
-      const listener = (): unknown => [
-        { type: 'socks', host: hostname.replace(/^\[|\]$/g, ''), port: Number(port), proxyDNS: true },
-        null,
-      ];
-      browser.proxy.onRequest.addListener(listener, { urls: [hostPattern(collectorUrl)] });
-      // The second call travels behind the listener, and is answered by the module that registers it.
-      this.#current = { key, listener, ready: Promise.all([sleep(SETTLE_MS), browser.proxy.settings.get({})]) };
+    this.#pass.signal.throwIfAborted();
+    if (!browser.proxy.onRequest.hasListener(this.#route)) this.#listening.forget();
+    await this.#pass.screen(() => this.#listening.get());
+    const request = { url: new URL(url).href };
+    this.#underWay.add(request);
+    try {
+      return await send();
+    } finally {
+      this.#underWay.delete(request);
+      this.#removeWhenDone();
     }
-    await this.#current.ready;
   }
 
-  remove(): void {
-    if (this.#current) browser.proxy?.onRequest.removeListener(this.#current.listener);
-    this.#current = undefined;
+  /** The listener hears of every request to that host, the user's tabs and Signet's own syncs included. */
+  readonly #route = ({ url, method, originUrl }: ProxyApi.OnRequestDetailsType): unknown => {
+    const isOurs = method === 'POST' && originUrl?.startsWith(browser.runtime.getURL(''));
+    if (!isOurs || ![...this.#underWay].some((request) => request.url === url)) return undefined;
+    const { hostname, port } = new URL(`socks://${this.#socksProxy}`);
+    // Without the null, Firefox would fall back to its own proxy setting, or to none.
+    return [{ type: 'socks', host: hostname.replace(/^\[|\]$/g, ''), port: Number(port), proxyDNS: true }, null];
+  };
+
+  async #listen(): Promise<void> {
+    browser.proxy.onRequest.addListener(this.#route, { urls: [hostPattern(this.#collectorUrl)] });
+    // This call travels behind the listener, and is answered by the module that registers it. On Android it fails.
+    const answered = (async () => browser.proxy.settings.get({}))().catch(() => {});
+    await Promise.all([sleep(SETTLE_MS), answered]);
+  }
+
+  /** Not while an aborted request is still being routed, or it would go direct. */
+  #removeWhenDone(): void {
+    if (this.#pass.signal.aborted && this.#underWay.size === 0) browser.proxy?.onRequest.removeListener(this.#route);
   }
 }

@@ -10,8 +10,12 @@ const OS_NAMES: Record<string, string> = {
   cros: 'Linux',
 };
 
-/** An extension is not told the update channel. Only Nightly and Beta show in the version. */
-function channelOf(version: string): string {
+/**
+ * An extension is not told the update channel. Nightly and Beta show in the version, and so does Firefox's ESR from its
+ * first update on: no other channel counts in the second place.
+ */
+function channelOf(version: string, isFirefox: boolean): string {
+  if (isFirefox && /esr$|^\d+\.[1-9]/.test(version)) return 'esr';
   return /a\d/.test(version) ? 'nightly' : /b\d/.test(version) ? 'beta' : 'release';
 }
 
@@ -25,7 +29,7 @@ export async function browserFilterEnv(): Promise<JsonObject> {
   const OS = OS_NAMES[platform.os] ?? platform.os;
   return {
     version,
-    channel: channelOf(version),
+    channel: channelOf(version, firefox !== undefined),
     locale: browser.i18n.getUILanguage(),
     formFactor: OS === 'Android' ? 'phone' : 'desktop',
     distribution: 'default',

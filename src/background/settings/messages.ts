@@ -1,10 +1,10 @@
 import * as v from 'valibot';
 import { describeSize, MIB, toBase64 } from '../../common/bytes.ts';
-import { SignetError } from '../../common/errors.ts';
+import { fromErrorInfo, SignetError, toErrorInfo } from '../../common/errors.ts';
 import { anyObject } from '../../common/json.ts';
 import { collectionName, previewTwin, publishedTwin } from '../../settings/collection-name.ts';
 import type { Core } from '../core.ts';
-import { count, handler } from '../message.ts';
+import { count, handler, query } from '../message.ts';
 import type { SettingsService } from './service.ts';
 
 /** In base64 this stays under the 64 MiB that Chrome allows a message. */
@@ -17,7 +17,7 @@ const collection = collectionName;
 const slice = { offset: v.optional(count), limit: v.optional(count) };
 
 // The type of the returned object is the pages' view of these messages, so it is left to inference.
-export function settingsMessages(core: Core, service: SettingsService) {
+export function settingsMessages(core: Core, service: SettingsService, signal?: AbortSignal) {
   return {
     'settings.sync': handler({ collection: v.nullish(collection) }, async (input) => {
       const { results, error } = await (input.collection
@@ -26,19 +26,21 @@ export function settingsMessages(core: Core, service: SettingsService) {
       return { results, ...(error && { error }) };
     }),
 
-    'settings.get': handler({ collection, filter: v.optional(v.boolean()), ...slice }, async (input) =>
+    'settings.get': query({ collection, filter: v.optional(v.boolean()), ...slice }, async (input) =>
       (await service.client()).get(input.collection, input),
     ),
 
-    'settings.getJson': handler({ collection, offset: v.optional(count) }, async (input) =>
+    'settings.getJson': query({ collection, offset: v.optional(count) }, async (input) =>
       (await service.client()).getJson(input.collection, input.offset, MAX_PAGE_BYTES),
     ),
 
-    'settings.attachment': handler(
+    'settings.attachment': query(
       { collection, id: v.string(), offset: v.optional(count, 0), length: v.optional(count) },
       async ({ collection, id, offset, length }) => {
-        const { bytes, hash } = await (await service.client()).attachment(collection, id, {
-          hold: length !== undefined,
+        const reading = (await service.client()).attachment(collection, id, { hold: length !== undefined, signal });
+        const { bytes, hash } = await reading.catch(async (error: unknown) => {
+          await service.noteDownloadError(toErrorInfo(error));
+          throw error;
         });
         core.pages.changed('attachments');
         const part = bytes.subarray(offset, length === undefined ? undefined : offset + length);
@@ -53,44 +55,46 @@ export function settingsMessages(core: Core, service: SettingsService) {
       },
     ),
 
-    'settings.attachments': handler({ collection }, async (input) => ({
+    'settings.attachments': query({ collection }, async (input) => ({
       attachments: await (await service.client()).attachments(input.collection),
     })),
 
-    'settings.cacheAttachments': handler({ collection }, async (input) =>
-      (await service.client())
+    'settings.cacheAttachments': handler({ collection }, async (input) => {
+      const outcome = await (await service.client())
         .cacheAttachments(input.collection)
-        .finally(() => core.pages.changed('attachments', 'status')),
-    ),
+        .finally(() => core.pages.changed('attachments', 'status'));
+      await service.noteDownloadError(outcome.error);
+      return outcome;
+    }),
 
-    'settings.list': handler({ including: v.optional(collection) }, async ({ including }) => ({
+    'settings.list': query({ including: v.optional(collection) }, async ({ including }) => ({
       collections: await (await service.client()).overview(await service.followed(), including),
     })),
 
-    'settings.hidden': handler({ collection, env: v.optional(anyObject) }, async (input) => ({
-      hidden: await (await service.client()).hidden(input.collection, input.env),
+    'settings.hidden': query({ collection, env: v.optional(anyObject) }, async (input) => ({
+      ...(await (await service.client()).explainFilters(input.collection, input.env)),
       env: input.env ?? (await service.filterEnv()),
     })),
 
-    'settings.history': handler({ collection }, async (input) => ({
+    'settings.history': query({ collection }, async (input) => ({
       entries: await (await service.client()).history(input.collection),
     })),
 
     'settings.comparePreview': handler({ collection }, async (input) => {
-      const client = service.createClient({ ...(await core.config()).settings, preview: false });
+      const client = await service.publishedClient();
       const names = [publishedTwin(input.collection), previewTwin(input.collection)] as const;
       const { results } = await client.sync({ patterns: names, trigger: 'manual' });
       core.pages.changed('status', 'records');
       const error = results.find((result) => result.error)?.error;
-      if (error) throw new SignetError(error.code, error.message);
+      if (error) throw fromErrorInfo(error);
       return client.compare(...names);
     }),
 
-    'settings.signatures': handler({ collection }, async (input) =>
+    'settings.signatures': query({ collection }, async (input) =>
       (await service.client()).signatures(input.collection),
     ),
 
-    'settings.export': handler({ collection }, async (input) => ({
+    'settings.export': query({ collection }, async (input) => ({
       envelope: await (await service.client()).exportEnvelope(input.collection),
     })),
 
@@ -104,7 +108,7 @@ export function settingsMessages(core: Core, service: SettingsService) {
       core.pages.changed('status');
     }),
 
-    'uptake.list': handler({ source: v.optional(v.string()), last: v.optional(count) }, async ({ source, last }) => {
+    'uptake.list': query({ source: v.optional(v.string()), last: v.optional(count) }, async ({ source, last }) => {
       const events = (await core.uptake.list()).filter((event) => source === undefined || event.source === source);
       return { events: events.slice(Math.max(0, events.length - (last ?? events.length))) };
     }),

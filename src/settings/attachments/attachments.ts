@@ -7,6 +7,7 @@ import type { Context } from '../context.ts';
 import type { LocalCopy } from '../local/copies.ts';
 import { findRecord, readRecords } from '../local/signed-content.ts';
 import { type Attachment, attachmentOf, isContentOf } from './attachment.ts';
+import type { BaseUrlParts } from './base-url.ts';
 import { type CheckedFile, hasBundle, readBundle } from './bundle.ts';
 import { cacheKey, isCurrentKey } from './cache.ts';
 import { download } from './download.ts';
@@ -18,6 +19,8 @@ const MIN_SHARE_FOR_BUNDLE = 0.1;
 const MAX_SERVER_FAILURES = 6;
 const HOLD_MS = 5 * SECOND_MS;
 
+type Parts = BaseUrlParts & Pick<Context, 'pass' | 'gate' | 'copies' | 'dumps' | 'uptake' | 'onProgress'>;
+
 export interface CacheOutcome {
   /** Of the collection's attachments, how many are in the cache now. */
   cached: number;
@@ -28,17 +31,13 @@ export interface CacheOutcome {
 
 /** The files of verified records. Nothing is stored or returned before its size and hash match its record's. */
 export class Attachments {
-  readonly #context: Context;
   readonly #loads = new Shared<Bytes>();
   readonly #fills = new Shared<CacheOutcome>();
   /** The last file read, so that reading it in slices costs one read and one hash. */
   #held: { hash: string; bytes: Bytes; timer: ReturnType<typeof setTimeout> } | undefined;
 
-  constructor(context: Context) {
-    this.#context = context;
-  }
-
   async get(
+    parts: Parts,
     collection: string,
     copy: LocalCopy,
     id: string,
@@ -51,7 +50,8 @@ export class Attachments {
       throw new SignetError('not_found', `${problem} in ${collection}.`);
     }
     const held = this.#held?.hash === attachment.hash ? this.#held.bytes : undefined;
-    const bytes = held ?? (await this.#load(collection, copy, attachment, this.#context.gate.begin()));
+    const bytes = held ?? (await this.#load(parts, collection, copy, attachment, parts.gate.begin(parts.pass.signal)));
+    parts.pass.signal.throwIfAborted();
     this.release();
     if (hold) this.#held = { hash: attachment.hash, bytes, timer: setTimeout(() => this.release(), HOLD_MS) };
     return { ...attachment, bytes };
@@ -62,42 +62,45 @@ export class Attachments {
     this.#held = undefined;
   }
 
-  async list(collection: string, copy: LocalCopy): Promise<(Attachment & { isCached: boolean })[]> {
-    const keys = new Set(await this.#context.copies.attachments(collection).keys());
+  async list(
+    { copies }: Pick<Context, 'copies'>,
+    collection: string,
+    copy: LocalCopy,
+  ): Promise<(Attachment & { isCached: boolean })[]> {
+    const keys = new Set(await copies.attachments(collection).keys());
     return readRecords(copy).flatMap((record) => {
       const attachment = attachmentOf(record);
       return attachment ? [{ ...attachment, isCached: keys.has(cacheKey(attachment)) }] : [];
     });
   }
 
-  cacheAll(collection: string, copy: LocalCopy): Promise<CacheOutcome> {
-    return this.#fills.run(`${collection} ${copy.timestamp}`, () => this.#fill(collection, copy));
+  cacheAll(parts: Parts, collection: string, copy: LocalCopy): Promise<CacheOutcome> {
+    return this.#fills.run(`${collection} ${copy.timestamp}`, () => this.#fill(parts, collection, copy));
   }
 
-  #load(collection: string, copy: LocalCopy, attachment: Attachment, http: Http): Promise<Bytes> {
-    const context = this.#context;
+  #load(parts: Parts, collection: string, copy: LocalCopy, attachment: Attachment, http: Http): Promise<Bytes> {
     return this.#loads.run(`${collection} ${cacheKey(attachment)}`, async () => {
-      const cached = await context.copies
+      const cached = await parts.copies
         .attachments(collection)
         .get(cacheKey(attachment))
         .catch(() => undefined);
       if (cached && (await isContentOf(attachment, cached))) return cached;
-      const packaged = await context.dumps?.attachment(collection, attachment.id);
+      const packaged = await parts.dumps?.attachment(collection, attachment.id);
       const bytes =
         packaged && (await isContentOf(attachment, packaged))
           ? packaged
-          : await this.#download(collection, attachment, http);
+          : await this.#download(parts, collection, attachment, http);
       // The caller gets its file even when there is no room to keep it.
-      await this.#keep(collection, copy, [[attachment, bytes]]).catch(() => {});
+      await this.#keep(parts, collection, copy, [[attachment, bytes]]).catch(() => {});
       return bytes;
     });
   }
 
-  async #download(collection: string, attachment: Attachment, http: Http): Promise<Bytes> {
-    const { now, uptake } = this.#context;
+  async #download(parts: Parts, collection: string, attachment: Attachment, http: Http): Promise<Bytes> {
+    const { now, uptake } = parts;
     const startedAtMs = now();
     try {
-      return await download(this.#context, http, collection, attachment);
+      return await download(parts, http, collection, attachment);
     } catch (error) {
       const event = { source: collection, trigger: 'manual', duration: now() - startedAtMs, atMs: now() } as const;
       await uptake.append([{ ...event, status: 'download_error', errorName: toErrorInfo(error).code }]).catch(() => {});
@@ -105,9 +108,13 @@ export class Attachments {
     }
   }
 
-  /** A sync or a clear may have come between the download's start and now, and what it outdated is not stored. */
-  #keep(collection: string, copy: LocalCopy, files: CheckedFile[]): Promise<void> {
-    const { copies, turns } = this.#context;
+  /** A sync may have come between the download's start and now, and what it outdated is not stored. */
+  #keep(
+    { copies, turns }: Pick<Context, 'copies' | 'turns'>,
+    collection: string,
+    copy: LocalCopy,
+    files: CheckedFile[],
+  ): Promise<void> {
     const cache = copies.attachments(collection);
     return turns.take(collection, async () => {
       const isSame = (await copies.summary(collection))?.timestamp === copy.timestamp;
@@ -120,22 +127,21 @@ export class Attachments {
     });
   }
 
-  async #fill(collection: string, copy: LocalCopy): Promise<CacheOutcome> {
-    const context = this.#context;
-    const http = context.gate.begin();
-    const all = await this.list(collection, copy);
+  async #fill(parts: Parts, collection: string, copy: LocalCopy): Promise<CacheOutcome> {
+    const http = parts.gate.begin(parts.pass.signal);
+    const all = await this.list(parts, collection, copy);
     const lacking = new Set<Attachment>(all.filter(({ isCached }) => !isCached));
     const advance = (attachments: Attachment[]): void => {
       for (const attachment of attachments) lacking.delete(attachment);
-      context.onProgress({ kind: 'cache', collection, done: all.length - lacking.size, total: all.length });
+      parts.onProgress({ kind: 'cache', collection, done: all.length - lacking.size, total: all.length });
     };
     advance([]);
 
     let firstError: unknown;
     let serverFailures = 0;
     if (hasBundle(copy) && lacking.size > 0 && lacking.size >= all.length * MIN_SHARE_FOR_BUNDLE) {
-      await readBundle(context, http, collection, { copy, all, lacking: [...lacking] }, async (files) => {
-        await this.#keep(collection, copy, files);
+      await readBundle(parts, http, collection, { copy, all, lacking: [...lacking] }, async (files) => {
+        await this.#keep(parts, collection, copy, files);
         advance(files.map(([attachment]) => attachment));
       }).catch((error: unknown) => {
         // Single downloads make up for any fault of the bundle, but not for a full disk.
@@ -145,7 +151,7 @@ export class Attachments {
     await mapBounded([...lacking], PARALLEL_DOWNLOADS, async (attachment) => {
       if (serverFailures >= MAX_SERVER_FAILURES) return;
       try {
-        await this.#load(collection, copy, attachment, http);
+        await this.#load(parts, collection, copy, attachment, http);
         serverFailures = 0;
         advance([attachment]);
       } catch (error) {
@@ -154,7 +160,7 @@ export class Attachments {
       }
     });
 
-    const keys = new Set(await context.copies.attachments(collection).keys());
+    const keys = new Set(await parts.copies.attachments(collection).keys());
     const cached = all.filter((attachment) => keys.has(cacheKey(attachment))).length;
     if (cached === all.length) return { cached, total: all.length };
     firstError ??= new SignetError(

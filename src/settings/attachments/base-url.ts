@@ -1,4 +1,4 @@
-import { DAY_MS } from '../../common/time.ts';
+import { DAY_MS, isRecent } from '../../common/time.ts';
 import type { Http } from '../../net/http.ts';
 import { Slot } from '../../storage/store.ts';
 import { fetchAttachmentsBaseUrl } from '../api.ts';
@@ -16,7 +16,7 @@ export async function attachmentsBaseUrl(
   // Taking turns makes parallel downloads ask once.
   return turns.take('attachments base URL', async () => {
     const cached = await slot.get();
-    if (cached && Math.abs(now() - cached.fetchedAtMs) < maxAgeMs) return cached.url;
+    if (cached && isRecent(cached.fetchedAtMs, maxAgeMs, now())) return cached.url;
     try {
       const url = await fetchAttachmentsBaseUrl(http, server.url);
       await slot.set({ url, fetchedAtMs: now() }).catch(() => {});

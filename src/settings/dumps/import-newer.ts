@@ -1,4 +1,4 @@
-import { hasCode, toErrorInfo } from '../../common/errors.ts';
+import { TakenBack, toErrorInfo } from '../../common/errors.ts';
 import { statusOf } from '../../uptake/status.ts';
 import type { Context } from '../context.ts';
 import { type CommitParts, commitCopy } from '../local/commit.ts';
@@ -15,6 +15,8 @@ export interface ImportedDump {
   copy: LocalCopy;
   /** It carries a signature that is still current. */
   isSound: boolean;
+  /** False when the store refused it. It can still be read. */
+  isStored: boolean;
 }
 
 /** A build outlives its dumps' certificates, so their dates are not held against them. All other checks are. */
@@ -22,7 +24,7 @@ async function toCopy(
   { server, verifier }: Pick<Context, 'server' | 'verifier'>,
   collection: string,
   dump: Dump,
-): Promise<ImportedDump> {
+): Promise<Omit<ImportedDump, 'isStored'>> {
   const { timestamp, metadata } = dump;
   const content = { ...applyChanges(dump.changes, timestamp), timestamp, metadata };
   const trust = server.trustFor(collection);
@@ -59,18 +61,21 @@ export async function importNewerDump(
   parts: ImportParts,
   collection: string,
   local: LocalCopy | null,
+  { isReadOnly = false } = {},
 ): Promise<ImportedDump | null> {
   if (!(await hasNewerDump(parts, collection, local?.timestamp))) return null;
+  let imported: Omit<ImportedDump, 'isStored'> | undefined;
   try {
     const dump = await parts.dumps?.load(collection);
     if (!dump) parts.dumps?.passOver(collection);
     if (!dump || !supersedes(dump.timestamp, local?.timestamp, parts.now())) return null;
-    const imported = await toCopy(parts, collection, dump);
-    await commitCopy(parts, collection, imported.copy, local);
-    return imported;
+    imported = await toCopy(parts, collection, dump);
+    if (!isReadOnly) await commitCopy(parts, collection, imported.copy, local);
+    return { ...imported, isStored: !isReadOnly };
   } catch (error) {
+    if (error instanceof TakenBack) throw error;
     // A bad dump is logged and passed over: the stored copy and the network still work.
-    if (!hasCode(error, 'storage_quota', 'storage_unavailable')) parts.dumps?.passOver(collection);
+    if (!imported) parts.dumps?.passOver(collection);
     const { code } = toErrorInfo(error);
     const status = error instanceof VerificationError ? 'sign_error' : statusOf(code);
     await parts.uptake
@@ -78,6 +83,6 @@ export async function importNewerDump(
         { source: collection, status, trigger: 'startup', duration: 0, errorName: `dump_${code}`, atMs: parts.now() },
       ])
       .catch(() => {});
-    return null;
+    return imported ? { ...imported, isStored: false } : null;
   }
 }

@@ -37,16 +37,20 @@ function withoutVersion(serverUrl: string): string {
 export class Dumps {
   readonly #read: ReadDumpFile;
   readonly #passedOver = new Set<string>();
-  readonly #index: Lazy<Record<string, number>>;
+  /** Null when they came from another server. */
+  readonly #index: Lazy<Record<string, number> | null>;
 
   constructor(read: ReadDumpFile, serverUrl: string) {
     this.#read = read;
     this.#index = new Lazy(async () => {
-      const index = await this.#parse(DUMP_INDEX_FILE, indexSchema);
-      if (!index || Object.keys(index).length === 0) return {};
+      const [index, server] = await Promise.all([
+        // Each dump knows its own timestamp, so a broken index costs only the updating of older copies.
+        this.#parse(DUMP_INDEX_FILE, indexSchema).catch(() => null),
+        this.#parse(DUMP_SERVER_FILE, serverSchema),
+      ]);
       // Firefox's dumps name no server: they all come from production.
-      const source = (await this.#parse(DUMP_SERVER_FILE, serverSchema))?.serverUrl ?? ENVIRONMENTS.prod.apiOrigin;
-      return withoutVersion(source) === withoutVersion(serverUrl) ? index : {};
+      const source = server?.serverUrl ?? ENVIRONMENTS.prod.apiOrigin;
+      return withoutVersion(source) === withoutVersion(serverUrl) ? (index ?? {}) : null;
     });
   }
 
@@ -55,9 +59,21 @@ export class Dumps {
     return bytes && parseAs(schema, parseJsonFile(bytes, `dumps/${path}`), 'bad_content', `dumps/${path}`);
   }
 
-  /** The index may list dumps that are not shipped. */
+  /**
+   * What the index says of a dump that may be there. It can list some that are not shipped, and leave out some that
+   * are: those count as 0, so they are looked for only while there is no copy.
+   */
   async timestampOf(collection: string): Promise<number | undefined> {
-    return this.#passedOver.has(collection) ? undefined : (await this.#index.get())[collection];
+    const index = await this.#index.get();
+    return !index || this.#passedOver.has(collection) ? undefined : (index[collection] ?? 0);
+  }
+
+  async has(collection: string): Promise<boolean> {
+    const timestamp = await this.timestampOf(collection);
+    if (timestamp !== 0) return timestamp !== undefined;
+    const isThere = (await this.#read(`${collection}.json`)) !== null;
+    if (!isThere) this.passOver(collection);
+    return isThere;
   }
 
   /** Stops offering a dump that is missing or bad. */
@@ -76,7 +92,7 @@ export class Dumps {
 
   /** Unchecked: the caller compares it with the record's hash. */
   async attachment(collection: string, id: string): Promise<Bytes | null> {
-    if ((await this.timestampOf(collection).catch(() => undefined)) === undefined) return null;
+    if (!(await this.has(collection).catch(() => false))) return null;
     return this.#read(dumpAttachmentPath(collection, id));
   }
 }

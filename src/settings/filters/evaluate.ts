@@ -18,6 +18,9 @@ const GRAMMAR: Record<string, GrammarElement> = {
 };
 const lexer = new Lexer(GRAMMAR);
 
+/** Told of each chain of names that leads to nothing, and of each longer one that starts with it. */
+type OnMissing = (path: string[]) => void;
+
 function checkDepth(depth: number): void {
   if (depth > MAX_EXPRESSION_DEPTH) throw new Error(`it nests deeper than ${MAX_EXPRESSION_DEPTH} levels`);
 }
@@ -35,20 +38,44 @@ function checkNesting(tokens: Token[]): void {
   }
 }
 
+/** The names that a chain such as `env.os['version']` is made of. Null for any other node. */
+function pathOf(node: Ast): string[] | null {
+  if (node.type === 'Identifier' && !node.from) return node.relative ? null : [node.value];
+  const isByName =
+    node.type === 'FilterExpression' && node.expr.type === 'Literal' && typeof node.expr.value === 'string';
+  const [subject, name] =
+    node.type === 'Identifier'
+      ? [node.from, node.value]
+      : isByName
+        ? [node.subject, (node.expr as { value: string }).value]
+        : [];
+  const path = subject && pathOf(subject);
+  return path ? [...path, name as string] : null;
+}
+
 /**
  * Walks mozjexl's tree as mozjexl would, with both sides of `&&` and `||` evaluated. Its own evaluator is not used,
  * since that follows prototypes and has no bound on its work.
  */
 class Evaluation {
   readonly #context: JsonObject;
+  readonly #onMissing: OnMissing | undefined;
   #steps = 0;
 
-  constructor(context: JsonObject) {
+  constructor(context: JsonObject, onMissing: OnMissing | undefined) {
     this.#context = context;
+    this.#onMissing = onMissing;
   }
 
   /** `item` is what `.name` reads inside a filter's brackets. */
   async evaluate(node: Ast, item: unknown, depth: number): Promise<unknown> {
+    const value = await this.#valueOf(node, item, depth);
+    const path = value === undefined && pathOf(node);
+    if (path) this.#onMissing?.(path);
+    return value;
+  }
+
+  async #valueOf(node: Ast, item: unknown, depth: number): Promise<unknown> {
     checkDepth(depth);
     this.#steps += node.type === 'Transform' ? TRANSFORM_STEPS : 1;
     if (this.#steps > MAX_STEPS) throw new Error(`it takes more than ${MAX_STEPS} steps`);
@@ -106,7 +133,7 @@ class Evaluation {
   }
 }
 
-export async function evaluateJexl(expression: string, context: JsonObject): Promise<unknown> {
+export async function evaluateJexl(expression: string, context: JsonObject, onMissing?: OnMissing): Promise<unknown> {
   try {
     if (expression.length > MAX_EXPRESSION_LENGTH)
       throw new Error(`it is longer than ${MAX_EXPRESSION_LENGTH} characters`);
@@ -116,7 +143,7 @@ export async function evaluateJexl(expression: string, context: JsonObject): Pro
     parser.addTokens(tokens);
     const tree = parser.complete();
     if (!tree) throw new Error('it is blank');
-    return await new Evaluation(context).evaluate(tree, context, 1);
+    return await new Evaluation(context, onMissing).evaluate(tree, context, 1);
   } catch (error) {
     throw new SignetError('bad_filter', `The filter expression failed: ${messageOf(error).slice(0, 200)}.`);
   }

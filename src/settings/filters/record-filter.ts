@@ -7,6 +7,7 @@ import { evaluateJexl } from './evaluate.ts';
 
 /** Evaluation is all microtasks, so without a pause many slow expressions would starve the worker. */
 const PAUSE_EVERY_MS = 30;
+const MAX_MISSING_FIELDS = 100;
 
 export interface HiddenRecord {
   id: string;
@@ -21,11 +22,17 @@ type Verdict = Omit<HiddenRecord, 'id'> | 'shown';
 export class RecordFilter {
   readonly #env: Lazy<JsonObject>;
   readonly #verdicts = new Map<unknown, Verdict>();
+  readonly #missingEnv = new Set<string>();
   #pausedAtMs = performance.now();
 
   /** Most collections have no expression, and then `env` is never asked for. */
   constructor(env: () => Promise<JsonObject>) {
     this.#env = new Lazy(env);
+  }
+
+  /** The fields that the expressions so far asked for and `env` lacks, such as `country` or `os.version`. */
+  get missingEnv(): string[] {
+    return [...this.#missingEnv].sort();
   }
 
   async #judge(expression: unknown): Promise<Verdict> {
@@ -37,10 +44,19 @@ export class RecordFilter {
       return { expression: JSON.stringify(expression), error: 'The filter expression is not text.' };
     }
     const env = await this.#env.get();
+    const missing: string[] = [];
+    const onMissing = ([root, ...path]: string[]): void => {
+      if (root !== 'env') return;
+      // `env.os.version` asks for that field, and not for `os`, which it meets first.
+      if (missing.at(-1) === path.slice(0, -1).join('.')) missing.pop();
+      missing.push(path.join('.'));
+    };
     try {
-      return (await evaluateJexl(expression, { env })) ? 'shown' : { expression };
+      return (await evaluateJexl(expression, { env }, onMissing)) ? 'shown' : { expression };
     } catch (error) {
       return { expression, error: messageOf(error) };
+    } finally {
+      for (const field of missing) if (this.#missingEnv.size < MAX_MISSING_FIELDS) this.#missingEnv.add(field);
     }
   }
 

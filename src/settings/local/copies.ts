@@ -1,7 +1,7 @@
 import type { Bytes } from '../../common/bytes.ts';
 import { type ErrorInfo, hasCode } from '../../common/errors.ts';
 import type { JsonObject } from '../../common/json.ts';
-import type { Now } from '../../common/time.ts';
+import { isFromWrongClock, type Now } from '../../common/time.ts';
 import { Slot, type Store, Table, type Write } from '../../storage/store.ts';
 import type { UptakeStatus } from '../../uptake/status.ts';
 import type { Listing } from '../api.ts';
@@ -101,6 +101,15 @@ export class LocalCopies {
     return (await this.#summaries.values()).filter(
       ({ collection, trustKey }) => trustKey === this.#trustKey(collection),
     );
+  }
+
+  /** One that was dated by a wrong clock is dated anew, so that it ages from now on. */
+  async lastChecks(): Promise<LastCheck[]> {
+    const [checks, nowMs] = [await this.checks.values(), this.#now()];
+    const misdated = checks.filter(({ atMs }) => isFromWrongClock(atMs, nowMs));
+    for (const check of misdated) check.atMs = nowMs;
+    await this.#store.write(misdated.map((check) => this.checks.put(check.collection, check))).catch(() => {});
+    return checks;
   }
 
   /** Replaces a copy, together with `alongside`, in one transaction. */

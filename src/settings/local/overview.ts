@@ -23,7 +23,7 @@ export async function overview(
   const [listing, summaries, checks] = await Promise.all([
     copies.listing.get(),
     copies.summaries(),
-    copies.checks.values(),
+    copies.lastChecks(),
   ]);
   const summaryOf = new Map(summaries.map((summary) => [summary.collection, summary]));
   const checkOf = new Map(checks.map((check) => [check.collection, check]));
@@ -37,7 +37,7 @@ export async function overview(
       return {
         collection,
         isFollowed: isFollowed(collection, patterns),
-        serverTimestamp: listing?.collections[name] ?? null,
+        serverTimestamp: listing?.collections[name] || null,
         local: summary
           ? {
               timestamp: summary.timestamp,

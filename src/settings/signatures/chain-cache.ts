@@ -1,6 +1,6 @@
 import { Lazy, Shared } from '../../common/async.ts';
 import { KIB } from '../../common/bytes.ts';
-import type { Now } from '../../common/time.ts';
+import { isFromWrongClock, type Now } from '../../common/time.ts';
 import type { Http } from '../../net/http.ts';
 import { type Store, Table } from '../../storage/store.ts';
 
@@ -45,7 +45,9 @@ export class ChainCache {
   }
 
   #keep(byUrl: Map<string, CachedChain>, chain: CachedChain): void {
-    const oldest = [...byUrl.values()].sort((a, b) => b.storedAtMs - a.storedAtMs).slice(MAX_CACHED_CHAINS - 1);
+    const rank = ({ storedAtMs }: CachedChain): number =>
+      isFromWrongClock(storedAtMs, chain.storedAtMs) ? 0 : storedAtMs;
+    const oldest = [...byUrl.values()].sort((a, b) => rank(b) - rank(a)).slice(MAX_CACHED_CHAINS - 1);
     for (const { url } of oldest) byUrl.delete(url);
     byUrl.set(chain.url, chain);
     // Failing to store it costs one more download later, and no more.

@@ -140,7 +140,7 @@ function datesCheck(certificate: Known, atMs: number): Check {
     'dates',
     notBeforeMs <= atMs && atMs <= notAfterMs,
     `${named(certificate)} is valid until ${isoSeconds(notAfterMs)}.`,
-    `${named(certificate)} ${problem}, and was judged at ${isoSeconds(atMs)}. Check this device's clock.`,
+    `${named(certificate)} ${problem}, and was judged at ${isoSeconds(atMs)}.`,
   );
 }
 

@@ -1,5 +1,6 @@
 import * as v from 'valibot';
 import type { JsonObject } from '../../common/json.ts';
+import { parseUrl } from '../../common/urls.ts';
 
 /** Each entry may cost a download, so a reply cannot ask for any number of them. */
 const MAX_ENTRIES = 8;
@@ -16,4 +17,22 @@ export type SignatureEntry = v.InferOutput<typeof entrySchema>;
 export function signatureEntries({ signatures, signature }: JsonObject): SignatureEntry[] {
   const entries: unknown[] = Array.isArray(signatures) && signatures.length > 0 ? signatures : [signature];
   return entries.filter((entry) => v.is(entrySchema, entry)).slice(0, MAX_ENTRIES);
+}
+
+export function isOnServer(serverUrl: string, link: string): boolean {
+  return parseUrl(link, `${serverUrl}/`)?.origin === new URL(serverUrl).origin;
+}
+
+/**
+ * A mirror may point only the legacy `signature` at its own copy of a chain. That copy then takes the place of the
+ * origin's in `signatures`, and is tried first, so that a mirror's client needs no other host.
+ */
+export function withOwnChainsFirst(metadata: JsonObject, serverUrl: string): JsonObject {
+  const entries = signatureEntries(metadata);
+  const isOwn = ({ x5u }: SignatureEntry): boolean => isOnServer(serverUrl, x5u);
+  const own = [...entries, ...signatureEntries({ signature: metadata.signature })].filter(isOwn);
+  if (own.length === 0 || entries.every(isOwn)) return metadata;
+  const isFirstOfItsKind = ({ signature }: SignatureEntry, index: number, all: SignatureEntry[]): boolean =>
+    all.findIndex((other) => other.signature === signature) === index;
+  return { ...metadata, signatures: [...own, ...entries].filter(isFirstOfItsKind) };
 }

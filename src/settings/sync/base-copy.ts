@@ -43,7 +43,8 @@ export function prepareBaseCopy(
       onReset(new SignetError('corrupt_copy', 'The local copy no longer verified and was reset.'));
       copy = null;
     }
-    return (await importNewerDump(parts, collection, copy)) ?? { copy, isSound: condition === 'sound' };
+    const imported = await importNewerDump(parts, collection, copy);
+    return imported?.isStored ? imported : { copy, isSound: condition === 'sound' };
   });
   // Its failure is met by whoever awaits it, which may be a poll later.
   checked.catch(() => {});

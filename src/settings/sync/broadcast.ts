@@ -62,7 +62,8 @@ export class BroadcastSync {
       .at(-1);
 
     if (expected !== undefined) {
-      if (outcomeOf((await sync(expected)).status) === 'ok') await handled.set(expected);
+      const { status, isComplete } = await sync(expected);
+      if (isComplete || outcomeOf(status) === 'ok') await handled.set(expected);
       return;
     }
     const timestamp = Math.max(...values);

@@ -1,5 +1,7 @@
+import { NETWORK, type Pass } from '../../common/fence.ts';
 import { isCollectionName, isFollowed } from '../collection-name.ts';
-import type { Context } from '../context.ts';
+import { ALL_COLLECTIONS, type Context, collectionScope, under } from '../context.ts';
+import { nameOnServer } from '../server.ts';
 import { type SyncOutcome, type SyncRequest, SyncRun } from './run.ts';
 
 /** Whether a run under way already does all that `request` asks. A broadcast needs a poll made with its timestamp. */
@@ -15,29 +17,44 @@ function covers(running: SyncRequest, request: SyncRequest): boolean {
 /** Lets concurrent triggers share one run. Runs that cannot be shared meet at each collection's turn. */
 export class RunSharing {
   readonly #context: Context;
-  readonly #running = new Map<SyncRequest, Promise<SyncOutcome>>();
+  readonly #running = new Map<SyncRequest, { pass: Pass; outcome: Promise<SyncOutcome> }>();
 
   constructor(context: Context) {
     this.#context = context;
   }
 
-  async sync(request: SyncRequest): Promise<SyncOutcome> {
-    for (const [running, promise] of this.#running) {
-      if (!covers(running, request)) continue;
-      const outcome = await promise;
-      const results = outcome.results.filter(({ collection }) => isFollowed(collection, request.patterns));
-      // A wildcard covers only what the monitor lists, so a collection asked for by name may have been left out.
-      const named = request.patterns.filter(isCollectionName);
-      if (named.every((name) => results.some(({ collection }) => collection === name))) return { ...outcome, results };
-      break;
-    }
-    const promise = new SyncRun(this.#context, request).run().finally(() => this.#running.delete(request));
-    this.#running.set(request, promise);
-    return promise;
+  sync(request: SyncRequest, signal?: AbortSignal): Promise<SyncOutcome> {
+    const { server, pass } = this.#context;
+    const { patterns } = request;
+    // A run for one collection has nothing left to do once that is cleared.
+    const sole = patterns.length === 1 ? patterns.map((name) => collectionScope(nameOnServer(server, name))) : [];
+    return pass.run([NETWORK, ALL_COLLECTIONS, ...sole], (own) => this.#joinOrRun(request, own), signal);
   }
 
   /** Resolves once no run is under way. */
   async settled(): Promise<void> {
-    while (this.#running.size > 0) await Promise.allSettled(this.#running.values());
+    while (this.#running.size > 0) await Promise.allSettled([...this.#running.values()].map(({ outcome }) => outcome));
+  }
+
+  async #joinOrRun(request: SyncRequest, pass: Pass): Promise<SyncOutcome> {
+    for (const [running, other] of this.#running) {
+      if (!covers(running, request) || !other.pass.isUntouched) continue;
+      const outcome = await other.outcome;
+      const results = outcome.results.filter(({ collection }) => isFollowed(collection, request.patterns));
+      // A wildcard covers only what the monitor lists, so a collection asked for by name may have been left out.
+      const named = request.patterns.filter(isCollectionName);
+      const hasAll = named.every((name) => results.some(({ collection }) => collection === name));
+      // The other run may have been taken from its caller alone. What was taken from both is not tried again.
+      const wasCutShort =
+        outcome.results.some(({ status }) => status === 'shutdown_error') || outcome.status === 'shutdown_error';
+      const isLostHereToo = results.some(({ collection }) =>
+        pass.hasLost(collectionScope(nameOnServer(this.#context.server, collection))),
+      );
+      if (hasAll && (!wasCutShort || isLostHereToo)) return { ...outcome, results };
+      break;
+    }
+    const outcome = new SyncRun(under(this.#context, pass), request).run().finally(() => this.#running.delete(request));
+    this.#running.set(request, { pass, outcome });
+    return outcome;
   }
 }

@@ -1,5 +1,5 @@
 import { mapBounded } from '../../common/async.ts';
-import { type ErrorInfo, httpStatusOf, toErrorInfo } from '../../common/errors.ts';
+import { type ErrorInfo, hasCode, httpStatusOf, SignetError, toErrorInfo } from '../../common/errors.ts';
 import type { Http } from '../../net/http.ts';
 import type { UptakeEvent } from '../../uptake/log.ts';
 import {
@@ -12,7 +12,7 @@ import {
 } from '../../uptake/status.ts';
 import { fetchListing, type Listing } from '../api.ts';
 import { expandPatterns, isCollectionName } from '../collection-name.ts';
-import { type Context, takeSyncTurn } from '../context.ts';
+import { type Context, collectionScope, takeSyncTurn, under } from '../context.ts';
 import type { LastCheck } from '../local/copies.ts';
 import { nameOnServer, namesForUsers } from '../server.ts';
 import { VerificationError } from '../signatures/report.ts';
@@ -43,11 +43,15 @@ export interface SyncOutcome {
   status: UptakeStatus;
   /** Why the list of collections could not be had. */
   error?: ErrorInfo;
-  /** Nothing failed, and every collection has reached what the monitor announced. */
+  /** Nothing is left to try again, and every collection has reached what the monitor announced. */
   isComplete: boolean;
   /** The monitor's. */
   timestamp?: number;
 }
+
+type Ending = Omit<SyncResult, 'collection'>;
+
+const failedWith = (error: ErrorInfo): Ending => ({ status: statusOf(error.code), error });
 
 /** One poll of the monitor, then one sync of each collection. It never rejects: failures are statuses. */
 export class SyncRun {
@@ -58,53 +62,87 @@ export class SyncRun {
   readonly #checks: LastCheck[] = [];
   #polling: Promise<void> | undefined;
   #listing: Listing | undefined;
+  /** Why the monitor could not be asked. That would only repeat for each collection. */
   #pollError: ErrorInfo | undefined;
+  /** A static mirror may have no monitor, and still serve collections by name. */
+  #noMonitor: ErrorInfo | undefined;
   #isBehind = false;
 
   constructor(context: Context, request: SyncRequest) {
     this.#context = context;
     this.#request = request;
-    this.#http = context.gate.begin();
+    this.#http = context.gate.begin(context.pass.signal);
   }
 
   async run(): Promise<SyncOutcome> {
-    const context = this.#context;
-    const startedAtMs = context.now();
-    context.onProgress({ kind: 'sync', done: 0, total: 0 });
+    const { server, copies, store, uptake, pass, now, onProgress } = this.#context;
+    const startedAtMs = now();
+    onProgress({ kind: 'sync', done: 0, total: 0 });
     const { patterns } = this.#request;
-    if (context.server.poll) this.#polling = this.#poll();
+    const hasWildcard = !patterns.every(isCollectionName);
+    if (server.poll) this.#polling = this.#poll();
+    else
+      this.#noMonitor = {
+        code: 'bad_config',
+        message: 'With "poll" off there is no list for "*" to choose from. Name each collection.',
+      };
+    // What a wildcard once brought in stays in the results, listed or not, for as long as it is stored.
+    const stored = hasWildcard ? await copies.summaries().catch(() => []) : [];
     // A few named collections need neither the list nor the bundle, so their copies are checked during the poll.
-    if (patterns.length >= MIN_COLLECTIONS_FOR_BUNDLE || !patterns.every(isCollectionName)) await this.#polling;
+    if (patterns.length >= MIN_COLLECTIONS_FOR_BUNDLE || hasWildcard) await this.#polling;
 
-    const listed = namesForUsers(context.server, Object.keys(this.#listing?.collections ?? {}));
-    const collections = expandPatterns(patterns, listed);
-    const onServer = collections.map((collection) => nameOnServer(context.server, collection));
-    const bundled = this.#pollError ? new Set<string>() : await importStartupBundle(context, this.#http, onServer);
+    const known = namesForUsers(server, [
+      ...Object.keys(this.#listing?.collections ?? {}),
+      ...stored.map(({ collection }) => collection),
+    ]);
+    const collections = expandPatterns(patterns, known);
+    const onServer = collections.map((collection) => nameOnServer(server, collection));
+    const bundled = this.#pollError
+      ? new Set<string>()
+      : await importStartupBundle(this.#context, this.#http, onServer, (name, job) => this.#withCollection(name, job));
 
     let done = 0;
     const results = await mapBounded(collections, PARALLEL_COLLECTIONS, async (collection) => {
-      const name = nameOnServer(context.server, collection);
-      const result = await takeSyncTurn(context.turns, name, () => this.#syncOne(name, bundled.has(name)));
-      context.onProgress({ kind: 'sync', done: ++done, total: collections.length });
-      return { collection, ...result };
+      const name = nameOnServer(server, collection);
+      const isNamed = patterns.includes(collection);
+      const ending = await this.#withCollection(name, (context, http) =>
+        this.#syncOne(context, http, name, { isNamed, wasBundled: bundled.has(name) }),
+      ).catch((error: unknown) => failedWith(toErrorInfo(error)));
+      onProgress({ kind: 'sync', done: ++done, total: collections.length });
+      return { collection, ...ending };
     });
     await this.#polling;
 
-    const status = this.#overallStatus(results);
-    const error = this.#pollError ?? results.find((result) => result.error)?.error;
-    this.#log(SYNC_SOURCE, status, startedAtMs, { timestamp: this.#listing?.timestamp, errorName: error?.code });
+    const listError = this.#pollError ?? (hasWildcard ? this.#noMonitor : undefined);
+    const status = overallStatus([...(listError ? [failedWith(listError)] : []), ...results]);
+    const errors = [listError, ...results.map(({ error }) => error)].filter((error) => error !== undefined);
+    const timestamp = this.#listing?.timestamp;
+    this.#log(SYNC_SOURCE, status, startedAtMs, { timestamp, errorName: errors[0]?.code });
+    const checks = this.#checks.filter(({ collection }) => !pass.hasLost(collectionScope(collection)));
     // The data is committed. Failing to write the notes about it must not turn that into a failure.
     await Promise.allSettled([
-      context.uptake.append(this.#events),
-      context.store.write(this.#checks.map((check) => context.copies.checks.put(check.collection, check))),
+      uptake.append(this.#events),
+      store.write(checks.map((check) => copies.checks.put(check.collection, check))),
     ]);
-    return {
-      results,
-      status,
-      error: this.#pollError,
-      isComplete: !error && !this.#isBehind,
-      timestamp: this.#listing?.timestamp,
-    };
+    // Trying again soon does not bring back what the server has withdrawn.
+    const isWithdrawn = ({ collection, error }: SyncResult): boolean =>
+      error?.code === 'not_found' && this.#isUnlisted(nameOnServer(server, collection));
+    const isComplete = !listError && !this.#isBehind && results.every((each) => !each.error || isWithdrawn(each));
+    return { results, status, error: listError, isComplete, timestamp };
+  }
+
+  #isUnlisted(collection: string): boolean {
+    return this.#listing !== undefined && this.#listing.collections[collection] === undefined;
+  }
+
+  /** Runs `job` in the collection's sync turn, unless it has been cleared since this run began. */
+  #withCollection<T>(collection: string, job: (context: Context, http: Http) => Promise<T>): Promise<T> {
+    const { pass, turns } = this.#context;
+    return pass.part([collectionScope(collection)], (part) =>
+      takeSyncTurn(turns, collection, () =>
+        job(under(this.#context, part), (request) => this.#http({ ...request, signal: part.signal })),
+      ),
+    );
   }
 
   async #poll(): Promise<void> {
@@ -128,31 +166,32 @@ export class SyncRun {
     } catch (error) {
       const info = toErrorInfo(error);
       this.#log(MONITOR_SOURCE, statusOf(info.code), startedAtMs, { errorName: info.code });
-      // A static mirror may have no monitor, and still serve collections. Any other failure would only repeat for each.
-      if (httpStatusOf(error) === 404) this.#listing = undefined;
+      if (httpStatusOf(error) === 404) [this.#listing, this.#noMonitor] = [undefined, info];
       else this.#pollError = info;
     }
   }
 
-  async #syncOne(collection: string, wasBundled: boolean): Promise<Omit<SyncResult, 'collection'>> {
-    const context = this.#context;
+  async #syncOne(
+    context: Context,
+    http: Http,
+    collection: string,
+    { isNamed, wasBundled }: { isNamed: boolean; wasBundled: boolean },
+  ): Promise<Ending> {
     let startedAtMs = context.now();
     const sync: CollectionSync = {
       parts: context,
-      http: this.#http,
+      http,
       collection,
       isTimed: this.#request.trigger === 'timer',
       onSetback: (status, error) => this.#log(collection, status, startedAtMs, { errorName: error.code }),
     };
-    const finish = (
-      result: Omit<SyncResult, 'collection'>,
-      more: Partial<LastCheck & UptakeEvent> = {},
-    ): typeof result => {
-      this.#log(collection, result.status, startedAtMs, { timestamp: more.timestamp, errorName: result.error?.code });
-      this.#checks.push({ collection, atMs: context.now(), ...result, refused: more.refused });
-      return result;
+    const finish = (ending: Ending, more: Partial<LastCheck & UptakeEvent> = {}): Ending => {
+      // What was cleared meanwhile is no success, however far it had come.
+      context.pass.signal.throwIfAborted();
+      this.#log(collection, ending.status, startedAtMs, { timestamp: more.timestamp, errorName: ending.error?.code });
+      this.#checks.push({ collection, atMs: context.now(), ...ending, refused: more.refused });
+      return ending;
     };
-    const failed = (error: ErrorInfo): Omit<SyncResult, 'collection'> => ({ status: statusOf(error.code), error });
 
     const local = prepareBaseCopy(context, collection, (why) => sync.onSetback('corruption_error', why));
     await this.#polling;
@@ -160,22 +199,21 @@ export class SyncRun {
     try {
       if (this.#pollError) {
         if (this.#pollError.code !== 'storage_unavailable') await local.checked;
-        return finish(failed(this.#pollError));
+        return finish(failedWith(this.#pollError));
+      }
+      if (!isNamed && this.#isUnlisted(collection)) {
+        await local.checked;
+        throw withdrawn(context.server.url, collection);
       }
       const expected = this.#listing?.collections[collection] ?? 0;
       const { isChanged, timestamp } = await updateCollection(sync, local, expected);
       if (timestamp < expected) this.#isBehind = true;
       return finish({ status: isChanged || wasBundled ? 'success' : 'up_to_date' }, { timestamp });
     } catch (error) {
-      return finish(failed(toErrorInfo(error)), error instanceof VerificationError ? { refused: error.report } : {});
+      const isWithdrawn = hasCode(error, 'not_found') && this.#isUnlisted(collection) && (await local.unchecked);
+      const info = toErrorInfo(isWithdrawn ? withdrawn(context.server.url, collection) : error);
+      return finish(failedWith(info), error instanceof VerificationError ? { refused: error.report } : {});
     }
-  }
-
-  #overallStatus(results: SyncResult[]): UptakeStatus {
-    const statuses = this.#pollError ? [statusOf(this.#pollError.code)] : results.map(({ status }) => status);
-    if (statuses.some((status) => outcomeOf(status) === 'failed')) return 'sync_error';
-    const held = statuses.find((status) => outcomeOf(status) === 'held');
-    return held ?? (statuses.includes('success') ? 'success' : 'up_to_date');
   }
 
   #log(
@@ -195,4 +233,18 @@ export class SyncRun {
       ...(more.errorName !== undefined && { errorName: more.errorName }),
     });
   }
+}
+
+function withdrawn(serverUrl: string, collection: string): SignetError {
+  return new SignetError(
+    'not_found',
+    `${serverUrl} no longer lists ${collection}. Its records stay here until you clear it.`,
+  );
+}
+
+function overallStatus(endings: Ending[]): UptakeStatus {
+  const statuses = endings.map(({ status }) => status);
+  if (statuses.some((status) => outcomeOf(status) === 'failed')) return 'sync_error';
+  const held = statuses.find((status) => outcomeOf(status) === 'held');
+  return held ?? (statuses.includes('success') ? 'success' : 'up_to_date');
 }

@@ -5,7 +5,8 @@ import type { Changeset } from '../changeset.ts';
 import type { Context } from '../context.ts';
 import type { LocalCopy } from '../local/copies.ts';
 import { applyChanges, type SignedContent } from '../local/signed-content.ts';
-import { signatureEntries } from '../signatures/entries.ts';
+import { signatureEntries, withOwnChainsFirst } from '../signatures/entries.ts';
+import { withClockBlamed } from '../signatures/whose-clock.ts';
 
 const MANY_RECORDS = 500;
 
@@ -16,9 +17,10 @@ export async function verifyChangeset(
   { server, chains, verifier }: VerifyParts,
   http: Http,
   collection: string,
-  { changes, timestamp, metadata }: Changeset,
+  { changes, timestamp, serverNowMs, ...given }: Changeset & { serverNowMs?: number },
   { base, refetchChain = false }: { base?: SignedContent; refetchChain?: boolean } = {},
 ): Promise<LocalCopy> {
+  const metadata = withOwnChainsFirst(given.metadata, server.url);
   const trust = server.trustFor(collection);
   if (!trust) {
     const content = applyChanges(changes, timestamp, base);
@@ -35,8 +37,10 @@ export async function verifyChangeset(
   if (changes.length >= MANY_RECORDS) await Promise.race([arrival, sleep(1)]);
   const content = applyChanges(changes, timestamp, base);
 
-  const verified = await verifier.verify(content.bytes, metadata, trust, (x5u) =>
-    x5u === firstX5u && firstChain ? firstChain : loadChain(x5u),
-  );
+  const verified = await verifier
+    .verify(content.bytes, metadata, trust, (x5u) => (x5u === firstX5u && firstChain ? firstChain : loadChain(x5u)))
+    .catch((error: unknown) => {
+      throw trust.verifyAtMs === undefined ? withClockBlamed(error, serverNowMs) : error;
+    });
   return { ...content, timestamp, metadata, provenance: 'verified', ...verified };
 }

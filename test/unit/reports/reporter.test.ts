@@ -26,6 +26,8 @@ async function rig(kind, consent = PLACE) {
       now,
       softwareVersion: '1.0',
       browserName: 'firefox',
+      platform: 'linux',
+      isProxied: async () => r.isProxied,
       connect: async () => {
         const http = gate.begin();
         return async (request) => {
@@ -53,9 +55,9 @@ describe.each(['spec', 'real'])("with the %s collector's behaviour", (kind) => {
     expect(await r.flush()).toEqual({ submitted: 1, pending: 0 });
     expect(r.mock.received).toEqual([
       {
-        annotations: {},
+        annotations: { platform: 'linux' },
         data_format_version: '0.2.0',
-        input: 'https://a.example',
+        input: 'https://a.example/',
         measurement_start_time: '2026-12-01 15:33:20',
         probe_asn: 'AS30722',
         probe_cc: 'IT',

@@ -1,0 +1,95 @@
+import browser from 'webextension-polyfill';
+import { withDeadline } from '../common/async.ts';
+import { TakenBack } from '../common/errors.ts';
+import { NETWORK, Pass } from '../common/fence.ts';
+import { SECOND_MS } from '../common/time.ts';
+import type { PushEvent } from '../push/push-state.ts';
+import type { ChangeListener } from '../settings/client.ts';
+import { IndexedDbStore } from '../storage/indexeddb-store.ts';
+import { switchFor } from './config-messages.ts';
+import { ConfigSource, type Switch } from './config-source.ts';
+import { Core } from './core.ts';
+import { type Feature, logFailure, notifyAll } from './feature.ts';
+import { whileAwake } from './keep-awake.ts';
+import { PortListeners } from './listeners.ts';
+import { Lookout } from './lookout.ts';
+import { PageEvents, TOPICS } from './page-events.ts';
+import { EVERYTHING } from './scopes.ts';
+import { createServices } from './services.ts';
+
+const FAREWELL_MS = SECOND_MS;
+
+/**
+ * What lasts as long as the worker: the fence, the database and the pages' ports. Whatever holds the user's data in
+ * memory is among the services, which an erase drops whole.
+ */
+export class Background {
+  readonly pages = new PageEvents();
+  readonly pushPorts = new PortListeners<PushEvent>();
+  readonly changeListeners = new Set<ChangeListener>();
+  readonly lookout = new Lookout({
+    onLook: () => this.notify((feature) => feature.onLook?.()),
+    onNetwork: () => this.notify((feature) => feature.onReachable?.()),
+  });
+  readonly #pass = new Pass();
+  readonly #store = new IndexedDbStore('signet');
+  readonly #configSource = new ConfigSource(() => this.followPolicy());
+
+  readonly services = this.#pass.hold([EVERYTHING], (pass) => {
+    const { pages, pushPorts, changeListeners } = this;
+    const isOnline = (): boolean => this.lookout.isOnline();
+    const core = new Core({ pass, store: this.#store, pages, configSource: this.#configSource, isOnline });
+    return createServices(core, { pushPorts, changeListeners, erase: (): Promise<void> => this.#erase() });
+  });
+
+  /** Nobody asked for what these hooks do, so they wait until the administrator's policy is known. */
+  notify(hook: (feature: Feature) => Promise<void> | undefined): void {
+    whileAwake(async () => {
+      await this.#configSource.settled();
+      await notifyAll((await this.services.get()).features, hook);
+    }).catch(logFailure);
+  }
+
+  async wake(): Promise<void> {
+    this.notify((feature) => feature.onWake?.());
+    this.lookout.hint({ isUrgent: true });
+    await (await this.services.get()).core.statusChanged();
+  }
+
+  followPolicy(): void {
+    const reload = async (...change: Parameters<Switch>): Promise<void> => {
+      const { core, features } = await this.services.get();
+      await switchFor(core, features)(...change);
+    };
+    this.#configSource.reload(reload).catch(logFailure);
+  }
+
+  /** What runs has checked its permissions already, so it is aborted, and whatever follows checks again. */
+  async onPermissionRemoved(): Promise<void> {
+    await this.#pass.takeBack([NETWORK], new TakenBack('cancelled', 'A permission was taken back.'), async () => {});
+    this.pages.changed('status');
+  }
+
+  /** The features are not told of the configuration that is left, so the store stays empty until a sync is due. */
+  async #erase(): Promise<void> {
+    const farewells = notifyAll((await this.services.get()).features, (feature) => feature.beforeErase?.());
+    await withDeadline(farewells, FAREWELL_MS, () => new Error()).catch(() => {});
+    try {
+      await this.#pass.takeBack(
+        [EVERYTHING],
+        new TakenBack('cancelled', 'Signet erased its data meanwhile.'),
+        async () => {
+          await this.#store.erase();
+          await Promise.all([
+            this.#configSource.eraseUserLayer(),
+            browser.storage.session.clear(),
+            browser.alarms.clearAll(),
+          ]);
+        },
+      );
+    } finally {
+      this.pages.changed(...TOPICS);
+      await this.wake();
+    }
+  }
+}
