@@ -3,6 +3,7 @@ import type { Query } from '../shared/hooks.ts';
 import { t } from '../shared/i18n.ts';
 import { Button } from './button.tsx';
 import { Notice } from './notice.tsx';
+import { Remedy } from './remedy.tsx';
 
 /** Shows a query's value, or that it is loading, or why it failed. */
 export function Loaded<T>({
@@ -21,7 +22,8 @@ export function Loaded<T>({
     );
   return (
     <Notice tone="bad" title={t('loadFailed')}>
-      <span>{query.error}</span>
+      <span>{query.error.message}</span>
+      <Remedy problem={query.error} />
       <div>
         <Button onClick={query.reload}>{t('tryAgain')}</Button>
       </div>

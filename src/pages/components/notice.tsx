@@ -1,5 +1,7 @@
 import type { ComponentChildren, JSX } from 'preact';
+import type { Problem } from '../shared/problem.ts';
 import { type Tone, ToneIcon } from './icon.tsx';
+import { Remedy } from './remedy.tsx';
 
 export function Notice({
   tone,
@@ -21,8 +23,14 @@ export function Notice({
   );
 }
 
-export function ErrorNotice({ error }: { error: string | undefined }): JSX.Element | null {
-  return error ? <Notice tone="bad">{error}</Notice> : null;
+export function ErrorNotice({ error }: { error: Problem | undefined }): JSX.Element | null {
+  if (!error) return null;
+  return (
+    <Notice tone="bad">
+      <span>{error.message}</span>
+      <Remedy problem={error} />
+    </Notice>
+  );
 }
 
 export function Empty({ title, children }: { title: string; children?: ComponentChildren }): JSX.Element {

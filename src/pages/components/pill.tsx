@@ -41,6 +41,24 @@ export function StatusPill({ status, title }: { status: UptakeStatus; title?: st
   );
 }
 
+/** Whether the server had it once, and no longer does. */
+export function isWithdrawn({ lastCheck, local }: CollectionOverview): boolean {
+  return lastCheck?.error?.code === 'not_found' && local !== null;
+}
+
+export function LastCheckPill({ overview }: { overview: CollectionOverview }): JSX.Element | null {
+  const { lastCheck } = overview;
+  if (!lastCheck) return null;
+  const title = lastCheck.error?.message;
+  return isWithdrawn(overview) ? (
+    <Pill tone="bad" title={title}>
+      {t('withdrawn')}
+    </Pill>
+  ) : (
+    <StatusPill status={lastCheck.status} title={title} />
+  );
+}
+
 export function SignaturePill({ overview }: { overview: CollectionOverview }): JSX.Element {
   const state = signatureStateOf(overview, Date.now());
   return <Pill tone={TONE_OF_SIGNATURE[state]}>{t(`signature_${state}`)}</Pill>;

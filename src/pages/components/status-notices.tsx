@@ -47,12 +47,6 @@ export function StatusNotices({ status }: { status: Status }): JSX.Element {
   const { alerts, backoffs, missingOrigins, storagePressureAtMs } = status;
   return (
     <>
-      {alerts.map((alert) => (
-        <AlertNotice key={alert.origin} alert={alert} />
-      ))}
-      {backoffs.map((backoff) => (
-        <BackoffNotice key={backoff.origin} {...backoff} />
-      ))}
       {missingOrigins.length > 0 && (
         <Notice tone="warn" title={t('permissionTitle')}>
           <span>{t('hostsRefused', missingOrigins.map(hostOf).join(', '))}</span>
@@ -61,6 +55,12 @@ export function StatusNotices({ status }: { status: Status }): JSX.Element {
           </div>
         </Notice>
       )}
+      {alerts.map((alert) => (
+        <AlertNotice key={alert.origin} alert={alert} />
+      ))}
+      {backoffs.map((backoff) => (
+        <BackoffNotice key={backoff.origin} {...backoff} />
+      ))}
       {storagePressureAtMs !== null && (
         <Notice tone="warn" title={t('pressureTitle')}>
           <span>{t('pressureBody')}</span>

@@ -11,13 +11,14 @@ interface UrlFormProps {
   submitLabel: string;
   isBusy: boolean;
   onSubmit(url: string): void;
+  initialText?: string;
   /** Offered as the user types. */
   suggestions?: string[];
 }
 
 /** One web address. Typed without a scheme, it is taken as https. */
-export function UrlForm({ submitLabel, isBusy, onSubmit, ...field }: UrlFormProps): JSX.Element {
-  const [text, setText] = useState('');
+export function UrlForm({ submitLabel, isBusy, onSubmit, initialText = '', ...field }: UrlFormProps): JSX.Element {
+  const [text, setText] = useState(initialText);
   const [error, setError] = useState<string>();
   const submit = (): void => {
     const url = webLink(text.includes('://') ? text : `https://${text.trim()}`);

@@ -1,6 +1,7 @@
 import type { JSX } from 'preact';
 import { useMemo, useState } from 'preact/hooks';
 import type { Status } from '../../background/status.ts';
+import { fromErrorInfo } from '../../common/errors.ts';
 import { splitName } from '../../settings/collection-name.ts';
 import type { CollectionOverview } from '../../settings/local/overview.ts';
 import { Button } from '../components/button.tsx';
@@ -10,12 +11,13 @@ import { ConfirmButton } from '../components/dialog.tsx';
 import { Checkbox, Search } from '../components/fields.tsx';
 import { Loaded } from '../components/loaded.tsx';
 import { Empty, ErrorNotice } from '../components/notice.tsx';
-import { SignaturePill, StatusPill } from '../components/pill.tsx';
+import { LastCheckPill, SignaturePill } from '../components/pill.tsx';
 import { SyncButton } from '../components/sync-button.tsx';
 import { DATE_WIDTH, Relative, Timestamp } from '../components/time.tsx';
 import { formatSize } from '../shared/format.ts';
 import { type Action, useAction, useQuery } from '../shared/hooks.ts';
 import { t } from '../shared/i18n.ts';
+import { lastErrorOf } from '../shared/last-error.ts';
 import { collectionRoute } from '../shared/routes.ts';
 import { send } from '../shared/send.ts';
 import { signatureStateOf } from '../shared/signature-state.ts';
@@ -26,6 +28,11 @@ interface Following {
   patterns: string[];
   isManaged: boolean;
   set(pattern: string, isWanted: boolean): void;
+}
+
+async function syncOne(collection: string): Promise<void> {
+  const error = (await send('settings.sync', { collection })).results[0]?.error;
+  if (error) throw fromErrorInfo(error);
 }
 
 function columnsFor(following: Following, action: Action, isPaused: boolean): Column<CollectionOverview>[] {
@@ -69,12 +76,12 @@ function columnsFor(following: Following, action: Action, isPaused: boolean): Co
       label: t('lastCheck'),
       width: '13rem',
       sortKey: ({ lastCheck }) => lastCheck?.atMs ?? -1,
-      cell: ({ lastCheck }) =>
-        lastCheck && (
+      cell: (row) =>
+        row.lastCheck && (
           <>
-            <StatusPill status={lastCheck.status} title={lastCheck.error?.message} />{' '}
+            <LastCheckPill overview={row} />{' '}
             <span class="muted">
-              <Relative atMs={lastCheck.atMs} />
+              <Relative atMs={row.lastCheck.atMs} />
             </span>
           </>
         ),
@@ -112,7 +119,7 @@ function columnsFor(following: Following, action: Action, isPaused: boolean): Co
             kind="quiet"
             label={t('syncOne', collection)}
             disabled={isPaused}
-            onClick={() => action.run(() => send('settings.sync', { collection }))}
+            onClick={() => action.run(() => syncOne(collection))}
           >
             {t('sync')}
           </Button>
@@ -191,10 +198,7 @@ function Listing({
 export function CollectionsPage({ status }: { status: Status }): JSX.Element {
   const query = useQuery('settings.list', {}, ['records']);
   const [action, syncAction] = [useAction(), useAction()];
-  const pollError =
-    status.lastSync?.status === 'sync_error' && status.lastSync.error?.code !== 'offline'
-      ? status.lastSync.error
-      : undefined;
+  const lastError = lastErrorOf(status);
   return (
     <>
       <PageHead title={t('collections')} lead={status.environment.serverUrl}>
@@ -206,7 +210,9 @@ export function CollectionsPage({ status }: { status: Status }): JSX.Element {
         />
         <SyncButton status={status} action={syncAction} />
       </PageHead>
-      <ErrorNotice error={action.error ?? syncAction.error ?? pollError?.message} />
+      <ErrorNotice
+        error={action.error ?? syncAction.error ?? (lastError?.code === 'offline' ? undefined : lastError)}
+      />
       <Loaded query={query}>
         {({ collections }) => <Listing collections={collections} status={status} action={action} />}
       </Loaded>

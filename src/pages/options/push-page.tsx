@@ -19,12 +19,14 @@ import { pushSummary } from '../shared/feature-summaries.ts';
 import { formatDate } from '../shared/format.ts';
 import { type Action, useAction, useQuery } from '../shared/hooks.ts';
 import { t } from '../shared/i18n.ts';
+import { requestHosts } from '../shared/permissions.ts';
 import { send } from '../shared/send.ts';
 import { SavedField } from './settings/saved-field.tsx';
 import { type ConfigAccess, useConfig } from './settings/use-config.ts';
 
 function ConnectionCard({ push, action }: { push: PushOverview; action: Action }): JSX.Element {
   const { tone, text } = pushSummary(push);
+  const { originToHide } = push;
   const connect = push.url && !push.connected && (
     <Button onClick={() => action.run(() => send('push.connect', {}))}>{t('connectNow')}</Button>
   );
@@ -46,6 +48,14 @@ function ConnectionCard({ push, action }: { push: PushOverview; action: Action }
       {push.url && push.lastFailure && (
         <Notice tone="warn">
           {push.lastFailure} {t('timerStillSyncs')}
+        </Notice>
+      )}
+      {originToHide && (
+        <Notice tone="neutral">
+          <span>{t('pushIdentifier', new URL(originToHide).host)}</span>
+          <div>
+            <Button onClick={() => action.run(() => requestHosts([originToHide]))}>{t('grant')}</Button>
+          </div>
         </Notice>
       )}
       {push.unknownBroadcasts.length > 0 && (

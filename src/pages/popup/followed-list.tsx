@@ -1,16 +1,12 @@
 import type { JSX } from 'preact';
 import type { CollectionOverview } from '../../settings/local/overview.ts';
-import { outcomeOf } from '../../uptake/status.ts';
-import { SignaturePill, StatusPill } from '../components/pill.tsx';
+import { LastCheckPill, SignaturePill } from '../components/pill.tsx';
 import { t } from '../shared/i18n.ts';
+import { hasFailed } from '../shared/last-error.ts';
 import { collectionRoute } from '../shared/routes.ts';
 import { optionsLink } from './open-options.ts';
 
 const MAX_ROWS = 5;
-
-function hasFailed({ lastCheck }: CollectionOverview): boolean {
-  return lastCheck !== null && outcomeOf(lastCheck.status) === 'failed';
-}
 
 /** The followed collections, failures first. */
 export function FollowedList({ collections }: { collections: CollectionOverview[] }): JSX.Element | null {
@@ -28,11 +24,7 @@ export function FollowedList({ collections }: { collections: CollectionOverview[
           >
             {each.collection}
           </a>
-          {each.lastCheck && hasFailed(each) ? (
-            <StatusPill status={each.lastCheck.status} />
-          ) : (
-            <SignaturePill overview={each} />
-          )}
+          {hasFailed(each) ? <LastCheckPill overview={each} /> : <SignaturePill overview={each} />}
         </li>
       ))}
       {shown.length < ordered.length && (

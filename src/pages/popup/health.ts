@@ -1,30 +1,30 @@
 import type { Status } from '../../background/status.ts';
-import { outcomeOf } from '../../uptake/status.ts';
+import type { ErrorInfo } from '../../common/errors.ts';
 import type { Tone } from '../components/icon.tsx';
 import { plural, t } from '../shared/i18n.ts';
+import { hasFailed, lastErrorOf } from '../shared/last-error.ts';
 import { signatureStateOf } from '../shared/signature-state.ts';
 
 export interface Health {
   tone: Tone;
   headline: string;
   detail?: string;
+  error?: ErrorInfo;
 }
 
 /** The one thing to know, the worst first. */
-export function healthOf({ paused, collections, lastSync, environment }: Status, nowMs: number): Health {
+export function healthOf(status: Status, nowMs: number): Health {
+  const { paused, collections, environment } = status;
   if (paused) return { tone: 'neutral', headline: t('healthPaused'), detail: t('healthPausedDetail') };
 
-  const failed = collections.filter(({ lastCheck }) => lastCheck && outcomeOf(lastCheck.status) === 'failed');
-  const error =
-    failed[0]?.lastCheck?.error ??
-    (collections.length === 0 && lastSync?.status === 'sync_error' ? lastSync.error : undefined);
+  const [failed, error] = [collections.filter(hasFailed), lastErrorOf(status)];
   if (error?.code === 'offline') {
     return { tone: 'warn', headline: t('healthOffline'), detail: t('healthOfflineDetail') };
   }
   if (error) {
     const headline =
       failed.length > 0 ? plural(failed.length, 'healthFailedOne', 'healthFailed') : t('healthPollFailed');
-    return { tone: 'bad', headline, detail: error.message };
+    return { tone: 'bad', headline, detail: error.message, error };
   }
   if (collections.length === 0) {
     return { tone: 'neutral', headline: t('healthNothing'), detail: t('healthNothingDetail') };

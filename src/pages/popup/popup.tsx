@@ -7,6 +7,7 @@ import { ToneIcon } from '../components/icon.tsx';
 import { Loaded } from '../components/loaded.tsx';
 import { ErrorNotice } from '../components/notice.tsx';
 import { EnvironmentPills } from '../components/pill.tsx';
+import { Remedy } from '../components/remedy.tsx';
 import { StatusNotices } from '../components/status-notices.tsx';
 import { SyncButton } from '../components/sync-button.tsx';
 import { Relative } from '../components/time.tsx';
@@ -22,7 +23,7 @@ import { optionsLink } from './open-options.ts';
 import { RecentSyncs } from './recent-syncs.tsx';
 
 function Summary({ status }: { status: Status }): JSX.Element {
-  const { tone, headline, detail } = healthOf(status, Date.now());
+  const { tone, headline, detail, error } = healthOf(status, Date.now());
   const { lastSync, nextSyncAtMs, syncing } = status;
   const isUnreachable = ['network_error', 'timeout'].includes(lastSync?.error?.code ?? '');
   return (
@@ -34,6 +35,7 @@ function Summary({ status }: { status: Status }): JSX.Element {
           {detail && <p class="muted">{detail}</p>}
         </div>
       </div>
+      {error?.redirect && <Remedy problem={error} />}
       {WITH_REPORTS && isUnreachable && <a {...optionsLink('#/reports')}>{t('downOrBlocked')}</a>}
       <StatusNotices status={status} />
       {status.accessRequests > 0 && <a {...optionsLink('#/extensions')}>{t('asksForAccess')}</a>}

@@ -1,21 +1,21 @@
 import { useEffect, useLayoutEffect, useRef, useState } from 'preact/hooks';
 import type { Topic } from '../../background/page-events.ts';
 import { sleep } from '../../common/async.ts';
-import { messageOf } from '../../common/errors.ts';
 import type { Progress } from '../../settings/progress.ts';
 import { onPageEvent } from './events.ts';
+import { type Problem, toProblem } from './problem.ts';
 import { type InputOf, type MessageType, send, type ValueOf, WorkerStopped } from './send.ts';
 
 export interface Query<T> {
   /** Undefined while loading, and after an error. */
   data: T | undefined;
-  error: string | undefined;
+  error: Problem | undefined;
   reload(): void;
 }
 
 /** Loads a value for `key`, and again whenever one of `topics` changes. The old value stays up meanwhile. */
 export function useLoad<T>(load: () => Promise<T>, key: string, topics: Topic[]): Query<T> {
-  const [state, setState] = useState<{ key: string; data?: T; error?: string }>({ key });
+  const [state, setState] = useState<{ key: string; data?: T; error?: Problem }>({ key });
   const reload = useRef(() => {});
   const latestLoad = useRef(load);
   latestLoad.current = load;
@@ -36,7 +36,7 @@ export function useLoad<T>(load: () => Promise<T>, key: string, topics: Topic[])
           )
           .then(
             (data) => ({ key, data }),
-            (error: unknown) => ({ key, error: messageOf(error) }),
+            (error: unknown) => ({ key, error: toProblem(error, reload.current) }),
           );
         if (isActive) setState(next);
       }
@@ -86,20 +86,20 @@ export function useNow(everyMs: number): number {
 
 export interface Action {
   isBusy: boolean;
-  error: string | undefined;
+  error: Problem | undefined;
   /** Calls `job` at once, within the user's gesture, which a permission request needs. */
   run(job: () => Promise<unknown>): void;
 }
 
 export function useAction(): Action {
-  const [state, setState] = useState<{ isBusy: boolean; error?: string }>({ isBusy: false });
+  const [state, setState] = useState<{ isBusy: boolean; error?: Problem }>({ isBusy: false });
   const run = async (job: () => Promise<unknown>): Promise<void> => {
     setState({ isBusy: true });
     try {
       await job();
       setState({ isBusy: false });
     } catch (error) {
-      setState({ isBusy: false, error: messageOf(error) });
+      setState({ isBusy: false, error: toProblem(error, () => void run(job)) });
     }
   };
   return { isBusy: state.isBusy, error: state.error, run: (job) => void run(job) };

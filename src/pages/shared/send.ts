@@ -1,7 +1,7 @@
 import browser from 'webextension-polyfill';
 import type { Handler, Reply } from '../../background/message.ts';
 import type { Messages } from '../../background/services.ts';
-import { SignetError } from '../../common/errors.ts';
+import { fromErrorInfo } from '../../common/errors.ts';
 import { t } from './i18n.ts';
 
 export type MessageType = keyof Messages;
@@ -16,6 +16,6 @@ export async function send<T extends MessageType>(type: T, input: InputOf<T>): P
     .sendMessage({ ...(input as object), type, asJson: true })
     .catch(() => undefined)) as Reply<string> | undefined;
   if (!reply) throw new WorkerStopped(t('workerStopped'));
-  if (!reply.ok) throw new SignetError(reply.error.code, reply.error.message, { origin: reply.error.origin });
+  if (!reply.ok) throw fromErrorInfo(reply.error);
   return JSON.parse(reply.value);
 }

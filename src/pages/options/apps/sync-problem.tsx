@@ -2,6 +2,7 @@ import type { JSX } from 'preact';
 import type { LastAppsSync } from '../../../apps/sync.ts';
 import { Button } from '../../components/button.tsx';
 import { Notice } from '../../components/notice.tsx';
+import { Remedy } from '../../components/remedy.tsx';
 import { useAction } from '../../shared/hooks.ts';
 import { t } from '../../shared/i18n.ts';
 import { type InputOf, send } from '../../shared/send.ts';
@@ -30,6 +31,7 @@ export function SyncProblem({ lastSync }: { lastSync: LastAppsSync | null }): JS
   return (
     <Notice tone="bad" title={t('appsFailed')}>
       <span>{error.message}</span>
+      <Remedy problem={error} />
       <div class="row">
         {answer(t('tryAgain'), {})}
         {error.code === 'tampering' && answer(t('repair'), { repair: true })}

@@ -39,7 +39,7 @@ function SignedIn({ overview, apps }: { overview: AppsOverview; apps: Config['ap
       />
       <EncryptionNotice protocol={apps.protocol} />
       {isKeyShown && recoveryKey && <KeyNotice recoveryKey={recoveryKey} />}
-      <ErrorNotice error={action.error === lastSync?.error?.message ? undefined : action.error} />
+      <ErrorNotice error={action.error?.message === lastSync?.error?.message ? undefined : action.error} />
       <div class="row">
         <Button
           kind="primary"

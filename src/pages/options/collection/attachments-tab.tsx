@@ -1,6 +1,7 @@
 import type { JSX } from 'preact';
 import { useMemo, useState } from 'preact/hooks';
 import { concatBytes, MIB, toBase64 } from '../../../common/bytes.ts';
+import { fromErrorInfo } from '../../../common/errors.ts';
 import { Button } from '../../components/button.tsx';
 import { type Column, DataTable } from '../../components/data-table.tsx';
 import { Dialog } from '../../components/dialog.tsx';
@@ -47,7 +48,7 @@ function Attachments({ collection, all }: { collection: string; all: Row[] }): J
 
   const cacheAll = async (): Promise<void> => {
     const { error } = await send('settings.cacheAttachments', { collection });
-    if (error) throw new Error(error.message);
+    if (error) throw fromErrorInfo(error);
   };
   const state = ({ id, isCached }: Row): JSX.Element => {
     if (isCached) return <Pill tone="good">{t('cached')}</Pill>;

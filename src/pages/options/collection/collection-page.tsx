@@ -6,7 +6,7 @@ import { Button } from '../../components/button.tsx';
 import { Facts, PageHead } from '../../components/card.tsx';
 import { Loaded } from '../../components/loaded.tsx';
 import { Empty, ErrorNotice } from '../../components/notice.tsx';
-import { SignaturePill, StatusPill } from '../../components/pill.tsx';
+import { LastCheckPill, SignaturePill } from '../../components/pill.tsx';
 import { Tabs } from '../../components/tabs.tsx';
 import { Relative, Timestamp } from '../../components/time.tsx';
 import { formatSize } from '../../shared/format.ts';
@@ -46,6 +46,7 @@ function Details({
 }): JSX.Element {
   const { collection, local, lastCheck } = overview;
   const [action, syncAction] = [useAction(), useAction()];
+  const sync = (): void => syncAction.run(() => send('settings.sync', { collection }));
   return (
     <>
       <PageHead title={collection}>
@@ -59,12 +60,7 @@ function Details({
         >
           {t('exportChangeset')}
         </Button>
-        <Button
-          kind="primary"
-          disabled={isPaused}
-          isBusy={syncAction.isBusy}
-          onClick={() => syncAction.run(() => send('settings.sync', { collection }))}
-        >
+        <Button kind="primary" disabled={isPaused} isBusy={syncAction.isBusy} onClick={sync}>
           {syncAction.isBusy ? t('syncing') : t('sync')}
         </Button>
       </PageHead>
@@ -78,7 +74,7 @@ function Details({
             t('lastCheck'),
             lastCheck ? (
               <>
-                <StatusPill status={lastCheck.status} /> <Relative atMs={lastCheck.atMs} />
+                <LastCheckPill overview={overview} /> <Relative atMs={lastCheck.atMs} />
               </>
             ) : (
               t('never')
@@ -86,7 +82,9 @@ function Details({
           ],
         ]}
       />
-      <ErrorNotice error={action.error ?? syncAction.error ?? lastCheck?.error?.message} />
+      <ErrorNotice
+        error={action.error ?? syncAction.error ?? (lastCheck?.error && { ...lastCheck.error, retry: sync })}
+      />
       <Tabs
         label={collection}
         current={collectionRoute(collection, tab)}

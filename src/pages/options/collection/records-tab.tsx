@@ -14,6 +14,7 @@ import { Pill } from '../../components/pill.tsx';
 import { useLatest, useLoad, useQuery } from '../../shared/hooks.ts';
 import { t } from '../../shared/i18n.ts';
 import { FilterContext } from './filter-context.tsx';
+import { MissingEnv } from './missing-env.tsx';
 import { readAllRecords } from './read-collection.ts';
 import { fieldColumns, searchRecords } from './record-columns.ts';
 
@@ -62,6 +63,7 @@ function Records({ collection, records }: { collection: string; records: Setting
   const [selectedId, setSelectedId] = useState<string>();
   const [env, setEnv] = useState<JsonObject>();
   const filters = useQuery('settings.hidden', { collection, env }, ['records']);
+  const missingEnv = filters.data?.missingEnv ?? [];
   const shownEnv = useLatest(filters.data?.env);
 
   const hiddenById = useMemo(() => new Map(filters.data?.hidden.map((each) => [each.id, each])), [filters.data]);
@@ -107,6 +109,7 @@ function Records({ collection, records }: { collection: string; records: Setting
         </span>
       </div>
       <ErrorNotice error={filters.error} />
+      {missingEnv.length > 0 && <MissingEnv fields={missingEnv} canSet={!env} />}
       <div class={selected ? 'split' : undefined}>
         {rows.length > 0 ? (
           <DataTable

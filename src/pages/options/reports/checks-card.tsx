@@ -15,7 +15,8 @@ import { send } from '../../shared/send.ts';
 
 const TONE_OF_VERDICT = { reachable: 'good', unreachable: 'bad', offline: 'warn', unknown: 'warn' } as const;
 
-function explain({ verdict, httpStatus, durationMs }: Check): string {
+function explain({ verdict, httpStatus, durationMs, doubt }: Check): string {
+  if (doubt) return t(`doubt_${doubt}`);
   if (verdict === 'reachable' && httpStatus === 451) return t('verdict451');
   if (verdict === 'reachable' && (httpStatus ?? 0) >= 500) return t('verdict500', String(httpStatus));
   if (verdict === 'reachable') return t('verdictReachable', formatDuration(durationMs));
@@ -42,8 +43,9 @@ export function ChecksCard({ checks, hasConsent }: { checks: Check[]; hasConsent
   };
   const report = async (url: string): Promise<void> => {
     setNote(undefined);
+    await requestHosts([url]);
     const { withheld } = await send('reports.measure', { url });
-    if (withheld) setNote(withheld === 'private' ? t('withheldPrivate') : t('withheldInconclusive'));
+    if (withheld) setNote(t(`withheld_${withheld}`));
   };
 
   return (
@@ -75,6 +77,9 @@ export function ChecksCard({ checks, hasConsent }: { checks: Check[]; hasConsent
                 <Relative atMs={each.startedAtMs} />
               </span>
               <p title={each.error}>{explain(each)}</p>
+              {each.doubt === 'not_granted' && (
+                <Button onClick={() => action.run(() => check(each.origin))}>{t('grant')}</Button>
+              )}
             </div>
             {hasConsent && (
               <div class="push-end">

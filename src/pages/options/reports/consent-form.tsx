@@ -15,13 +15,28 @@ import { send } from '../../shared/send.ts';
 import { checkField } from '../settings/check-field.ts';
 
 /** The risks, the choices and the exact payload, side by side. With consent given, it changes the choices. */
-export function ConsentForm({ collectorUrl, consent }: { collectorUrl: string; consent: Consent | null }): JSX.Element {
+export function ConsentForm({
+  collectorUrl,
+  consent,
+  isProxied,
+}: {
+  collectorUrl: string;
+  consent: Consent | null;
+  isProxied: boolean;
+}): JSX.Element {
   const [texts, setTexts] = useState({ probeCc: consent?.probeCc ?? '', probeAsn: consent?.probeAsn ?? '' });
   const [choices, setChoices] = useState({ gzip: consent?.gzip ?? false, uptake: Boolean(consent?.uptakeSinceMs) });
   const [wasSubmitted, setSubmitted] = useState(false);
+  const [wasEdited, setEdited] = useState(false);
+  const edit = (change: Partial<typeof texts>): void => {
+    setTexts({ ...texts, ...change });
+    setEdited(true);
+  };
   const action = useAction();
   const [cc, asn] = [checkField(probeCcSchema, texts.probeCc), checkField(probeAsnSchema, texts.probeAsn)];
   const location = { probeCc: cc.value ?? UNKNOWN_CC, probeAsn: asn.value ?? UNKNOWN_ASN };
+  // What the collector said stays its to renew, unless the user overrules it.
+  const isTyped = !consent?.checkedInAtMs || isProxied || wasEdited;
   const preview = useLatest(useQuery('reports.preview', location, ['reports']).data);
 
   const agree = (): void => {
@@ -29,7 +44,7 @@ export function ConsentForm({ collectorUrl, consent }: { collectorUrl: string; c
     if (cc.error || asn.error) return;
     action.run(() =>
       requestUpload('reports', collectorUrl).then(() =>
-        send('reports.consent', { granted: true, ...location, ...choices }),
+        send('reports.consent', { granted: true, ...(isTyped && location), ...choices }),
       ),
     );
   };
@@ -47,7 +62,7 @@ export function ConsentForm({ collectorUrl, consent }: { collectorUrl: string; c
             placeholder="IT"
             value={texts.probeCc}
             error={wasSubmitted ? cc.error : undefined}
-            onChange={(probeCc) => setTexts({ ...texts, probeCc })}
+            onChange={(probeCc) => edit({ probeCc })}
           />
           <TextField
             name="probeAsn"
@@ -55,12 +70,13 @@ export function ConsentForm({ collectorUrl, consent }: { collectorUrl: string; c
             placeholder="AS30722"
             value={texts.probeAsn}
             error={wasSubmitted ? asn.error : undefined}
-            onChange={(probeAsn) => setTexts({ ...texts, probeAsn })}
+            onChange={(probeAsn) => edit({ probeAsn })}
           />
         </div>
         {(location.probeCc === UNKNOWN_CC || location.probeAsn === UNKNOWN_ASN) && (
           <p class="problem">{t('unknownLocation')}</p>
         )}
+        {isProxied && <p class="muted">{t('typeLocation')}</p>}
         <Checkbox
           name="uptake"
           label={t('uploadUptake')}
@@ -80,7 +96,7 @@ export function ConsentForm({ collectorUrl, consent }: { collectorUrl: string; c
           <Button kind="primary" submit isBusy={action.isBusy}>
             {consent ? t('save') : t('agree')}
           </Button>
-          {consent && (
+          {consent && !isProxied && (
             <Button isBusy={action.isBusy} onClick={() => action.run(() => send('reports.checkIn', {}))}>
               {t('checkIn')}
             </Button>

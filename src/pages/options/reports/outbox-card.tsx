@@ -10,6 +10,7 @@ import { ConfirmButton, Dialog } from '../../components/dialog.tsx';
 import { JsonView } from '../../components/json-view.tsx';
 import { Empty, ErrorNotice, Notice } from '../../components/notice.tsx';
 import { Pill } from '../../components/pill.tsx';
+import { Remedy } from '../../components/remedy.tsx';
 import { DATE_WIDTH } from '../../components/time.tsx';
 import { formatDate } from '../../shared/format.ts';
 import { useAction } from '../../shared/hooks.ts';
@@ -95,7 +96,10 @@ export function OutboxCard({
       <ErrorNotice error={action.error} />
       {lastError && (
         <Notice tone="warn">
-          {lastError.message} {t('willRetry')}
+          <span>
+            {lastError.message} {t('willRetry')}
+          </span>
+          <Remedy problem={lastError} />
         </Notice>
       )}
       {items.length > 0 ? (

@@ -14,6 +14,8 @@ import { SavedField } from '../settings/saved-field.tsx';
 import { type ConfigAccess, useConfig } from '../settings/use-config.ts';
 import { ConsentForm } from './consent-form.tsx';
 
+const canProxy = browser.runtime.getManifest().optional_permissions?.includes('proxy');
+
 function Route({
   reports,
   access,
@@ -23,7 +25,6 @@ function Route({
   access: ConfigAccess;
   action: Action;
 }): JSX.Element {
-  const canProxy = browser.runtime.getManifest().optional_permissions?.includes('proxy');
   // The proxy is saved even if the permission is refused: nothing is then sent, rather than sent without it.
   const saveProxy = (socksProxy: string | null): void => {
     const asked = socksProxy ? browser.permissions.request({ permissions: ['proxy'] }) : undefined;
@@ -76,6 +77,7 @@ export function ReportingCard({ consent }: { consent: Consent | null }): JSX.Ele
                 key={`${reports.collectorUrl} ${consent?.probeCc} ${consent?.probeAsn}`}
                 collectorUrl={reports.collectorUrl}
                 consent={consent}
+                isProxied={Boolean(canProxy && reports.socksProxy)}
               />
             )}
           </>

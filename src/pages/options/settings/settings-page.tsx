@@ -6,11 +6,13 @@ import { Card, PageHead } from '../../components/card.tsx';
 import { ConfirmButton } from '../../components/dialog.tsx';
 import { Checkbox } from '../../components/fields.tsx';
 import { Loaded } from '../../components/loaded.tsx';
-import { ErrorNotice } from '../../components/notice.tsx';
+import { ErrorNotice, Notice } from '../../components/notice.tsx';
 import { formatSize } from '../../shared/format.ts';
 import { useAction, useLoad } from '../../shared/hooks.ts';
 import { t } from '../../shared/i18n.ts';
 import { send } from '../../shared/send.ts';
+import { fieldsOf } from './dotted-paths.ts';
+import { EnvField } from './env-field.tsx';
 import { EnvironmentCard } from './environment-card.tsx';
 import { SavedField } from './saved-field.tsx';
 import { type ConfigAccess, useConfig } from './use-config.ts';
@@ -35,6 +37,18 @@ function NetworkCard({ config, access }: { config: Config; access: ConfigAccess 
         disabled={access.isManaged('settings.intervalMinutes')}
         onSave={(minutes) => access.change({ settings: { intervalMinutes: minutes ?? undefined } })}
       />
+    </Card>
+  );
+}
+
+function FiltersCard({ access }: { access: ConfigAccess }): JSX.Element {
+  const fields = new Map<string, unknown>([['country', undefined], ...fieldsOf(access.ownFilterContext)]);
+  return (
+    <Card title={t('filters')}>
+      <p class="muted">{t('filtersHint')}</p>
+      {[...fields].map(([path, value]) => (
+        <EnvField key={path} path={path} value={value} access={access} />
+      ))}
     </Card>
   );
 }
@@ -70,11 +84,19 @@ export function SettingsPage(): JSX.Element {
     <div class="stack narrow">
       <PageHead title={t('settings')} />
       <ErrorNotice error={action.error} />
+      {access.notes.length > 0 && (
+        <Notice tone="warn" title={t('configNotes')}>
+          {access.notes.map((note) => (
+            <span key={note}>{note}</span>
+          ))}
+        </Notice>
+      )}
       <Loaded query={access.config}>
         {(config) => (
           <>
             <NetworkCard config={config} access={access} />
             <EnvironmentCard settings={config.settings} access={access} />
+            <FiltersCard access={access} />
           </>
         )}
       </Loaded>

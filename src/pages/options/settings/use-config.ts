@@ -1,5 +1,5 @@
 import { useState } from 'preact/hooks';
-import { layOver } from '../../../common/json.ts';
+import { type JsonObject, layOver } from '../../../common/json.ts';
 import type { Config } from '../../../config/config.ts';
 import type { Layer } from '../../../config/layer.ts';
 import { type Action, type Query, useQuery } from '../../shared/hooks.ts';
@@ -7,6 +7,10 @@ import { send, type ValueOf } from '../../shared/send.ts';
 
 export interface ConfigAccess {
   config: Query<Config>;
+  /** What the configuration's sources hold that has no effect. */
+  notes: string[];
+  /** The user's own part of `settings.filterContext`, which a change replaces whole. */
+  ownFilterContext: JsonObject;
   /** Whether an administrator sets this dotted path, or something under it. */
   isManaged(path: string): boolean;
   change(patch: Layer): void;
@@ -19,6 +23,8 @@ export function useConfig(action: Action): ConfigAccess {
   const patch = pending && pending.over === query.data ? pending.patch : {};
   return {
     config: { ...query, data: query.data && (layOver({ ...query.data.config }, patch) as unknown as Config) },
+    notes: query.data?.notes ?? [],
+    ownFilterContext: patch.settings?.filterContext ?? query.data?.ownFilterContext ?? {},
     isManaged: (path) => query.data?.managedPaths.some((each) => `${each}.`.startsWith(`${path}.`)) ?? false,
     change(next): void {
       setPending({ over: query.data, patch: layOver(patch, next) });

@@ -1,0 +1,26 @@
+import { isObject, type JsonObject } from '../../../common/json.ts';
+
+/** A field's text as its value. Digits stay text, since a version is text and expressions compare loosely. */
+export function parseFieldValue(text: string): unknown {
+  const trimmed = text.trim();
+  try {
+    return /^(true$|false$|null$|["[{])/.test(trimmed) ? JSON.parse(trimmed) : trimmed;
+  } catch {
+    return trimmed;
+  }
+}
+
+/** `env` with the field at a dotted path set, or with `undefined`, removed. */
+export function withField(env: JsonObject, path: string, value: unknown): JsonObject {
+  const [name = '', ...rest] = path.split('.');
+  const { [name]: old, ...others } = env;
+  const next = rest.length === 0 ? value : withField(isObject(old) ? old : {}, rest.join('.'), value);
+  const isGone = next === undefined || (rest.length > 0 && Object.keys(next as JsonObject).length === 0);
+  return isGone ? others : { ...others, [name]: next };
+}
+
+export function fieldsOf(env: JsonObject, prefix = ''): [path: string, value: unknown][] {
+  return Object.entries(env).flatMap(([name, value]): [string, unknown][] =>
+    isObject(value) && Object.keys(value).length > 0 ? fieldsOf(value, `${prefix}${name}.`) : [[prefix + name, value]],
+  );
+}
