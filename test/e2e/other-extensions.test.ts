@@ -1,9 +1,9 @@
-import { randomUUID } from 'node:crypto';
 import { cpSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { defaultsFor, inBothBrowsers } from '../support/browser.ts';
 import { startCompanion, startRelay } from '../support/companion.ts';
 import { reply } from '../support/mock-http.ts';
+import { otherFor } from '../support/other-extension.ts';
 import { audit, click, expectText, openPage } from '../support/page.ts';
 import { scratchFolder, writeFiles } from '../support/scratch.ts';
 import { sendWebPush } from '../support/web-push.ts';
@@ -15,36 +15,10 @@ inBothBrowsers('another extension', (browser) => {
     return browser.install(defaultsFor(companion.custom, {}, { push: companion.server.clientDefaults.push }));
   }
 
-  /** A real second extension. Its background notes what it is told, and its content script asks for records. */
-  async function otherFor(signet) {
-    const other = await browser.load(
-      scratchFolder({
-        'manifest.json': {
-          manifest_version: 3,
-          name: 'Other',
-          version: '1',
-          permissions: ['storage'],
-          host_permissions: ['http://127.0.0.1/*'],
-          background: { service_worker: 'background.js', scripts: ['background.js'] },
-          content_scripts: [{ matches: ['http://127.0.0.1/page'], js: ['content.js'] }],
-          browser_specific_settings: { gecko: { id: `${randomUUID()}@test.invalid` } },
-        },
-        'background.js':
-          'chrome.runtime.onMessageExternal.addListener((message) => void chrome.storage.local.set({ [message.type]: message }));',
-        'content.js': `chrome.runtime.sendMessage('${signet.id}', { type: 'settings.get', collection: 'main/a' }).then((reply) => (document.title = JSON.stringify(reply)));`,
-        'blank.html': '<!doctype html>',
-      }),
-    );
-    other.ask = (type, input) =>
-      other.evaluate((id, message) => chrome.runtime.sendMessage(id, message), signet.id, { type, ...input });
-    other.told = async (type) => (await other.evaluate('chrome.storage.local.get()'))[type];
-    return other;
-  }
-
   test('is refused, approved in the page, reads and follows, is told of changes, and is revoked', async () => {
     const companion = await startCompanion(FILES);
     const signet = await signetWith(companion);
-    const other = await otherFor(signet);
+    const other = await otherFor(browser, signet);
     const collection = 'main/a';
     expect(await other.ask('settings.get', { collection })).toEqual({
       ok: false,
@@ -110,7 +84,7 @@ inBothBrowsers('another extension', (browser) => {
 
   test("owns push channels that wake it, cannot touch another's, and is rate-limited", async () => {
     const signet = await signetWith(await startCompanion());
-    const [owner, rival] = [await otherFor(signet), await otherFor(signet)];
+    const [owner, rival] = [await otherFor(browser, signet), await otherFor(browser, signet)];
     for (const { id } of [owner, rival]) await signet.send('extensions.grant', { id, scopes: ['push'] });
     const subscription = (await owner.ask('push.register')).value;
     await rival.ask('push.unregister', subscription);

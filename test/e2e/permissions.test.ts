@@ -1,6 +1,8 @@
 import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
+import { preinstall } from '../../scripts/browsers/preinstall.ts';
 import { defaultsFor, inBothBrowsers } from '../support/browser.ts';
+import { startMockPush } from '../support/mock-push.ts';
 import { click, expectText, openPage } from '../support/page.ts';
 import { isLongRun, writeFiles } from '../support/scratch.ts';
 import { startMock } from '../support/settings-rig.ts';
@@ -51,28 +53,38 @@ inBothBrowsers('permissions and policy', (browser) => {
 
   // Chromium reads policy only from /etc, so there this runs with --long, as root.
   const canSetPolicy = browser.name === 'firefox' || (isLongRun && process.getuid?.() === 0);
+
+  /** Installs Signet for the first time, with the policy already in place. */
+  async function installUnder(policy, defaults) {
+    const { folder, geckoId } = await browser.stage(defaults);
+    if (browser.name === 'firefox') {
+      const manifest = { name: geckoId, description: 'Test', type: 'storage', data: policy };
+      writeFiles(browser.folder, { [`.mozilla/managed-storage/${geckoId}.json`]: manifest });
+    } else {
+      const { id } = await preinstall('chromium', folder);
+      const path = `/etc/chromium/policies/managed/signet-test-${id}.json`;
+      mkdirSync('/etc/chromium/policies/managed', { recursive: true });
+      writeFileSync(path, JSON.stringify({ '3rdparty': { extensions: { [id]: policy } } }));
+      onTestFinished(() => rmSync(path));
+    }
+    return browser.load(folder);
+  }
+
+  test.skipIf(!canSetPolicy)('a policy in one string that pauses is obeyed from the first install', async () => {
+    const [mock, push] = [await startMock(), await startMockPush()];
+    const defaults = defaultsFor(mock.custom, { follow: ['main/a'] }, { push: { url: push.url } });
+    const signet = await installUnder({ json: '{ "paused": true, "push": { "url": null } }' }, defaults);
+    await expect
+      .poll(async () => (await signet.send('config.get')).config)
+      .toMatchObject({ paused: true, push: { url: null } });
+    // The startup hooks have run once they have put the timer off.
+    await expect.poll(async () => (await signet.database())['state deadline settings']).toBeDefined();
+    expect([mock.take(), push.handshakes]).toEqual([[], []]);
+  });
+
   test.skipIf(!canSetPolicy)("an administrator's policy lies over the defaults and forbids switching", async () => {
     const mock = await startMock();
-    const { folder, geckoId } = await browser.stage(defaultsFor(mock.custom, { unlocked: true }));
-    if (browser.name === 'firefox') {
-      writeFiles(browser.folder, {
-        [`.mozilla/managed-storage/${geckoId}.json`]: {
-          name: geckoId,
-          description: 'Test',
-          type: 'storage',
-          data: POLICY,
-        },
-      });
-    }
-    const signet = await browser.load(folder);
-    if (browser.name === 'chromium') {
-      const path = `/etc/chromium/policies/managed/signet-test-${signet.id}.json`;
-      mkdirSync('/etc/chromium/policies/managed', { recursive: true });
-      writeFileSync(path, JSON.stringify({ '3rdparty': { extensions: { [signet.id]: POLICY } } }));
-      onTestFinished(() => rmSync(path));
-      const page = await browser.driver.open('chrome://policy');
-      await page.click('>>> #reload-policies');
-    }
+    const signet = await installUnder(POLICY, defaultsFor(mock.custom, { unlocked: true }));
     await expect
       .poll(async () => (await signet.send('config.get')).config.settings)
       .toMatchObject({ ...POLICY.settings, unlocked: false });

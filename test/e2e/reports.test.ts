@@ -130,7 +130,7 @@ inBothBrowsers('reports', (browser) => {
 
   test(
     browser.name === 'firefox'
-      ? "SOCKS5 carries the collector's host alone, by name, and fails closed"
+      ? 'SOCKS5 carries reports alone, by name, and fails closed'
       : "the page says that reports use the browser's proxy",
     async () => {
       const { collector, signet, measure } = await rig('spec');
@@ -156,6 +156,22 @@ inBothBrowsers('reports', (browser) => {
       expect(await measure()).toMatchObject({ verdict: 'reachable', withheld: 'private' });
       expect(new Set(socks.names)).toEqual(new Set(['collector.onion']));
 
+      // Neither the user's tabs nor Signet's other requests to that host take the route, nor does a check-in.
+      collector.take();
+      const tab = await browser.driver.browser.newPage();
+      await tab.goto('http://collector.onion/tab').catch(() => {});
+      await tab.close();
+      await signet.evaluate(() =>
+        fetch('http://collector.onion/sync', { method: 'POST' }).then(
+          () => 0,
+          () => 0,
+        ),
+      );
+      expect([await signet.reply('reports.checkIn'), collector.take()]).toMatchObject([
+        { error: { code: 'forbidden' } },
+        [],
+      ]);
+
       // The browser's own proxy would now reach the collector, which has to hear nothing once SOCKS5 is gone.
       await browser.driver.privileged(
         "async (port) => Services.prefs.setIntPref('network.proxy.http_port', port)",
@@ -166,6 +182,12 @@ inBothBrowsers('reports', (browser) => {
       await expect.poll(() => signet.sync('main/none')).toMatchObject({ status: 'server_error' });
       await signet.send('reports.summariseUptake');
       expect(await signet.send('reports.flush')).toMatchObject({ pending: 1, error: { code: 'network_error' } });
+      // With its setting the route is gone, so the browser's own proxy is taken.
+      collector.on('/', (response) => reply(response, 503));
+      await signet.send('config.set', { patch: { reports: { socksProxy: null } } });
+      expect(
+        await signet.evaluate(() => fetch('http://collector.onion/', { method: 'POST' }).then(({ status }) => status)),
+      ).toBe(503);
       await useCollector(collector.origin);
       await signet.send('reports.consent', CONSENT);
       await measure();

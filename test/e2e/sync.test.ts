@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { version } from '../../package.json';
+import { MIB } from '../../src/common/bytes.ts';
 import { MINUTE_MS } from '../../src/common/time.ts';
 import { defaultsFor, inBothBrowsers } from '../support/browser.ts';
 import { reply } from '../support/mock-http.ts';
@@ -169,6 +170,17 @@ inBothBrowsers('syncing', (browser) => {
       error: { code: 'bad_config', message: expect.stringContaining('"settings.environment"') },
     });
     await expect.poll(() => signet.badge()).toBe('!');
+  });
+
+  test.runIf(browser.name === 'chromium')("an answer past Chrome's limit for a message is too_large", async () => {
+    const mock = await startMock();
+    // Each quote is escaped once in a message, and twice more as JSON text inside one.
+    mock.add('main/a', { changes: [{ id: 'a', text: '"'.repeat(17 * MIB) }], metadata: {}, timestamp: 1 });
+    const signet = await browser.install(defaultsFor({ serverUrl: mock.url, verify: false }));
+    await signet.sync();
+    expect(await signet.reply('settings.get', { collection: 'main/a', asJson: true })).toMatchObject({
+      error: { code: 'too_large' },
+    });
   });
 
   test.skipIf(!hasRealData)(

@@ -16,6 +16,31 @@ export function defaultsFor(custom, settings = {}, others = {}) {
   return { settings: { environment: 'custom', custom, follow: [], ...settings }, ...others };
 }
 
+async function readDatabase() {
+  const done = (request) => new Promise((resolve) => (request.onsuccess = () => resolve(request.result)));
+  const database = await done(indexedDB.open('signet'));
+  const entries = {};
+  for (const name of database.objectStoreNames) {
+    const table = database.transaction(name).objectStore(name);
+    const [keys, values] = await Promise.all([done(table.getAllKeys()), done(table.getAll())]);
+    const brief = (_, value) => (ArrayBuffer.isView(value) ? value.length : value);
+    for (const [index, key] of keys.entries())
+      entries[`${name} ${key}`] = JSON.stringify(values[index], brief).slice(0, 2000);
+  }
+  database.close();
+  return entries;
+}
+
+async function putState(key, value) {
+  const database = await new Promise(
+    (resolve) => (indexedDB.open('signet').onsuccess = ({ target }) => resolve(target.result)),
+  );
+  const transaction = database.transaction('state', 'readwrite');
+  transaction.objectStore('state').put(value, key);
+  await new Promise((resolve) => (transaction.oncomplete = resolve));
+  database.close();
+}
+
 /** One browser, in which each test installs a Signet of its own. */
 export class TestBrowser {
   constructor(name, options = {}) {
@@ -66,6 +91,18 @@ export class TestBrowser {
       ExtensionParent.apiManager.global.browserActionFor(WebExtensionPolicy.getByID(id).extension).triggerAction(window);
     }`;
     return this.driver.privileged(trigger, id);
+  }
+
+  /** Makes the next request for a host succeed. Firefox is set to accept any, and Chromium's prompt cannot be driven. */
+  async agreeTo(extension, host) {
+    if (this.name !== 'chromium') return;
+    const page = await this.driver.open('chrome://extensions');
+    await page.evaluate(
+      (id, pattern) => chrome.developerPrivate.addHostPermission(id, pattern),
+      extension.id,
+      `https://${host}/*`,
+    );
+    await page.close();
   }
 
   /** Copies the build to a new folder. Each copy has its own id, and so its own storage. `hosts` are granted. */
@@ -135,6 +172,9 @@ export class TestBrowser {
       },
       sync: async (collection = 'main/a') => (await extension.send('settings.sync', { collection })).results[0],
       records: async (collection = 'main/a') => (await extension.send('settings.get', { collection })).records,
+      /** Every table of the database as text, read behind the background's back. */
+      database: () => extension.evaluate(readDatabase),
+      putState: (key, value) => extension.evaluate(putState, key, value),
       badge: () => extension.evaluate('chrome.action.getBadgeText({})'),
       kill: () => driver.killBackground(id),
       async uninstall() {

@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import { gzipSync } from 'node:zlib';
+import { packMozLz4 } from '../../src/server/settings/pack-mozlz4.ts';
 import { MockHttp, reply } from './mock-http.ts';
 import { makeChain } from './pki.ts';
 
@@ -65,6 +66,16 @@ export class MockSettings extends MockHttp {
       signatures: signatures?.map((each) => ({ ...each, x5u })),
     };
     return this.add(collection, { ...structuredClone(json), metadata });
+  }
+
+  /** As a mirror serves the startup bundle: only each legacy `signature` names its own copy of the chain. */
+  serveMirroredBundle(changesets, cdnOrigin, { withLegacy = true } = {}) {
+    const mirrored = changesets.map(({ metadata, ...changeset }) => {
+      const [own] = metadata.signatures;
+      const signatures = [{ ...own, x5u: `${cdnOrigin}/chain` }];
+      return { ...changeset, metadata: { ...metadata, signature: withLegacy ? own : signatures[0], signatures } };
+    });
+    this.files.set('bundles/startup.json.mozlz4', packMozLz4(Buffer.from(JSON.stringify(mirrored))));
   }
 
   /** Serves a file, and returns a record's `attachment` for it. */

@@ -1,5 +1,6 @@
 import browser from 'webextension-polyfill';
 import type { JsonObject } from '../../common/json.ts';
+import { channelOf } from './channel.ts';
 
 const FIREFOX_ID = '{ec8030f7-c20a-464f-9b0e-13a3a9e97384}';
 const OS_NAMES: Record<string, string> = {
@@ -9,15 +10,6 @@ const OS_NAMES: Record<string, string> = {
   linux: 'Linux',
   cros: 'Linux',
 };
-
-/**
- * An extension is not told the update channel. Nightly and Beta show in the version, and so does Firefox's ESR from its
- * first update on: no other channel counts in the second place.
- */
-function channelOf(version: string, isFirefox: boolean): string {
-  if (isFirefox && /esr$|^\d+\.[1-9]/.test(version)) return 'esr';
-  return /a\d/.test(version) ? 'nightly' : /b\d/.test(version) ? 'beta' : 'release';
-}
 
 /** The fields of Firefox's JEXL `env` that an extension can know. */
 export async function browserFilterEnv(): Promise<JsonObject> {

@@ -1,5 +1,6 @@
 import { gzipSync } from 'node:zlib';
-import { describe, expect, onTestFinished, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { MIB } from '../../../src/common/bytes.ts';
 import { SignetError } from '../../../src/common/errors.ts';
 import { parseJson } from '../../../src/common/json.ts';
 import { DAY_MS } from '../../../src/common/time.ts';
@@ -162,4 +163,106 @@ test('a halt ends a request under way', async () => {
 test('a failure while the device is offline says so', async () => {
   const { get } = await rig({ fetch: () => Promise.reject(new TypeError('failed')), isOnline: () => false });
   await expect(get('https://example.invalid/')).rejects.toMatchObject({ code: 'offline' });
+});
+
+test.each([
+  [
+    400,
+    { code: 400, errno: 107, error: 'Bad Request', message: '_since is <b>wrong</b>' },
+    'It says: "_since is <b>wrong</b>".',
+  ],
+  [422, { detail: [{ loc: ['query'], msg: 'Field\n\u001b required' }] }, 'It says: "Field required".'],
+  [503, 'Down for upkeep', 'HTTP 503. It says: "Down for upkeep".'],
+  [500, '<html>Oops</html>', /HTTP 500\.$/],
+  [511, '<html>Log in</html>', /login portal/],
+])("an HTTP %i passes on the server's words as text", async (status, body, message) => {
+  const { mock, get } = await rig();
+  mock.on('/', (response) => reply(response, status, body));
+  await expect(get()).rejects.toThrow(message);
+});
+
+test.each([[{ method: 'POST', body: 'list' }], [{ headers: { Authorization: 'secret' } }]])(
+  'a redirect of %j is named, and not followed',
+  async (request) => {
+    const { mock, stranger, restart } = await rig();
+    mock.on('/', (response) => reply(response, 307, '', { Location: `${stranger.origin}/new` }));
+    await expect(restart().begin()({ url: mock.origin, maxBytes: 9, ...request })).rejects.toMatchObject({
+      code: 'redirected',
+      message: expect.stringContaining(`${stranger.origin}/new`),
+    });
+    expect(stranger.take()).toEqual([]);
+  },
+);
+
+test('where a try reveals the install, a host that is not held fails once, across restarts, until it is granted', async () => {
+  const granted = [];
+  const { stranger, restart, get } = await rig({
+    revealsInstall: true,
+    hasHostPermission: async (origin) => granted.includes(origin),
+  });
+  const missing = { code: 'host_permission_missing', origin: stranger.origin };
+  await expect(restart().begin()({ url: stranger.origin, method: 'POST', maxBytes: 9 })).rejects.toMatchObject(missing);
+  expect([stranger.take(), (await get(stranger.origin)).status, stranger.take().length]).toEqual([[], 200, 1]);
+  stranger.on('/', (response) => response.destroy(), 1);
+  for (let i = 0; i < 2; i++) await expect(get(stranger.origin)).rejects.toMatchObject(missing);
+  granted.push(stranger.origin);
+  expect([stranger.take().length, (await get(stranger.origin)).status]).toEqual([1, 200]);
+});
+
+describe('a slow line', () => {
+  /** Runs one request against `fetch` in simulated time. */
+  async function simulate(store, fetch, request) {
+    vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout', 'performance'] });
+    onTestFinished(() => vi.useRealTimers());
+    const gate = new Gate({ fetch, store, now: Date.now, isConfigured: () => true });
+    let outcome;
+    gate
+      .begin()({ url: 'http://127.0.0.1:1/', maxBytes: 100 * MIB, ...request })
+      .then(
+        () => (outcome = 'finished'),
+        ({ code }) => (outcome = code),
+      );
+    let seconds = 0;
+    for (; !outcome; seconds++) await vi.advanceTimersByTimeAsync(1000);
+    return { outcome, seconds };
+  }
+  const upload = { method: 'POST', body: new Uint8Array(2_800_000) };
+  const answerAfter =
+    (seconds) =>
+    (_url, { signal }) =>
+      new Promise((resolve, reject) => {
+        setTimeout(() => resolve(new Response('')), seconds * 1000);
+        signal.onabort = () => reject(signal.reason);
+      });
+  const trickle =
+    (bytesPerSecond, seconds) =>
+    async (_url, { signal }) => {
+      let left = seconds;
+      const pull = async (stream) => {
+        await new Promise((resolve) => setTimeout(resolve, 1000));
+        signal.throwIfAborted();
+        if (left-- > 0) stream.enqueue(new Uint8Array(bytesPerSecond));
+        else stream.close();
+      };
+      return new Response(new ReadableStream({ pull }));
+    };
+
+  test('finishes an upload at 1 Mbit/s at once, and one at 64 kbit/s on the next try', async () => {
+    const store = new MemoryStore();
+    const outcomes = [];
+    for (const seconds of [23, 350, 350]) outcomes.push((await simulate(store, answerAfter(seconds), upload)).outcome);
+    expect(outcomes).toEqual(['finished', 'timeout', 'finished']);
+  });
+
+  test('ends a stalled upload', async () => {
+    expect(await simulate(new MemoryStore(), answerAfter(1e6), upload)).toMatchObject({
+      outcome: 'timeout',
+      seconds: expect.closeTo(100, -1),
+    });
+  });
+
+  test('finishes a download of twenty minutes, and ends a trickle', async () => {
+    expect((await simulate(new MemoryStore(), trickle(8000, 1200))).outcome).toBe('finished');
+    expect((await simulate(new MemoryStore(), trickle(1, 1200))).outcome).toBe('timeout');
+  });
 });

@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { diffFields } from '../../../src/pages/options/collection/field-diff.ts';
 import { withFollow } from '../../../src/pages/options/follow.ts';
+import { fieldsOf, parseFieldValue, withField } from '../../../src/pages/options/settings/dotted-paths.ts';
 import { toCsv } from '../../../src/pages/shared/csv.ts';
 import { formatCountdown } from '../../../src/pages/shared/format.ts';
 
@@ -36,4 +37,14 @@ test.each([
 
 test('a countdown rounds up and shows hours only when it has some', () => {
   expect([1, 61_000, 3_600_000, -5].map(formatCountdown)).toEqual(['0:01', '1:01', '1:00:00', '0:00']);
+});
+
+test('a field of env is set, read and removed by its dotted path, and a version stays text', () => {
+  const env = withField({ os: { name: 'Linux' } }, 'os.version', parseFieldValue(' 10.0 '));
+  expect(fieldsOf(withField(env, 'isDefaultBrowser', parseFieldValue('false')))).toEqual([
+    ['os.name', 'Linux'],
+    ['os.version', '10.0'],
+    ['isDefaultBrowser', false],
+  ]);
+  expect(withField(withField(env, 'os.name', undefined), 'os.version', undefined)).toEqual({});
 });

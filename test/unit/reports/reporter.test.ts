@@ -1,7 +1,9 @@
+import * as v from 'valibot';
 import { describe, expect, test } from 'vitest';
 import { HOUR_MS } from '../../../src/common/time.ts';
 import { Gate } from '../../../src/net/gate.ts';
 import { checkConnection } from '../../../src/reports/check.ts';
+import { probeAsnSchema } from '../../../src/reports/fields.ts';
 import { isPrivateHost } from '../../../src/reports/private-address.ts';
 import { Reporter } from '../../../src/reports/reporter.ts';
 import { MemoryStore } from '../../../src/storage/memory-store.ts';
@@ -224,6 +226,69 @@ describe('consent', () => {
       ],
     ]);
   });
+});
+
+describe('a send that has begun', () => {
+  test('is recalled when its item is deleted, and the others go on', async () => {
+    const r = await rig('spec');
+    await r.queue('a', 'b');
+    const [{ id }] = await r.reporter.outbox.items();
+    let count = 0;
+    r.beforeRequest = () => ++count === 2 && r.reporter.delete(id);
+    expect(await r.flush()).toEqual({ submitted: 1, pending: 0 });
+    expect(r.mock.received.map(({ input }) => input)).toEqual(['https://b.example/']);
+  });
+
+  test('is recalled when it is an uptake summary and that switch is turned off', async () => {
+    const r = await rig('spec', { uptake: true });
+    await r.reporter.reportUptake(r.mock.origin, [{ source: 'main/a', duration: 1, atMs: Date.now() + 1 }]);
+    r.beforeRequest = () => r.reporter.grant(r.mock.origin, { uptake: false });
+    expect([await r.states(), await r.flush(), r.paths()]).toEqual([['pending'], { submitted: 0, pending: 0 }, []]);
+  });
+});
+
+describe('the place in a report', () => {
+  test('is asked for anew with each, in a check-in that wants few sites, and is not guessed once it is old', async () => {
+    const r = await rig('real', {});
+    await r.reporter.checkIn(r.mock.origin);
+    expect(JSON.parse(r.mock.take()[0].body)).toMatchObject({ run_type: 'timed', platform: 'linux' });
+    r.mock.on('check-in', (response) => reply(response, 503));
+    r.mock.on('check-in', (response) => reply(response, 200, { probe_cc: 'DE', probe_asn: 'AS3320' }), 1);
+    await r.queue('moved', 'soon');
+    r.aheadMs = 2 * HOUR_MS;
+    expect(await r.reporter.report(r.mock.origin, checkOf('late'))).toBe('location');
+    await r.reporter.grant(r.mock.origin, PLACE);
+    await r.flush(await r.queue('typed'));
+    expect(r.mock.received.map(({ probe_cc: cc }) => cc)).toEqual(['DE', 'DE', 'IT']);
+  });
+
+  test("is never the proxy's", async () => {
+    const r = Object.assign(await rig('real'), { isProxied: true });
+    await expect(r.reporter.checkIn(r.mock.origin)).rejects.toThrow(/Type your country/);
+    expect(r.paths()).toEqual([]);
+  });
+
+  test('has an ASN that OONI takes', () => {
+    const typed = ['AS0123', ' asn 123', '00123', 'AS0', 'AS4294967296'];
+    expect(
+      typed.map((text) => v.safeParse(probeAsnSchema, text)).map(({ success, output }) => success && output),
+    ).toEqual(['AS123', 'AS123', 'AS123', 'AS0', false]);
+  });
+});
+
+test.each([
+  ['a control on this machine', [0, 0], 'http://127.0.0.1:1/', 200, 'unknown'],
+  ['a portal that answers for the control', [0, 0], 'https://control.example/', 511, 'offline'],
+  ['a portal that answers for it', [511], 'https://control.example/', 200, 'offline'],
+  ['a network that came back in between', [0, 200], 'https://control.example/', 200, 'reachable'],
+  ['a public control', [0, 0], 'https://control.example/', 200, 'unreachable'],
+])('a public site that fails beside %s', async (_, answers, controlUrl, controlStatus, verdict) => {
+  const fetch = async (url) => {
+    const status = url === controlUrl ? controlStatus : answers.shift();
+    return status ? new Response('', { status }) : Promise.reject(new TypeError('failed'));
+  };
+  const gate = new Gate({ fetch, store: new MemoryStore(), now: Date.now, isConfigured: () => false });
+  expect((await checkConnection(gate, Date.now, 'https://site.example/', [controlUrl])).verdict).toBe(verdict);
 });
 
 test('a full outbox refuses the new measurement and keeps the old', async () => {

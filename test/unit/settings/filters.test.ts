@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { channelOf } from '../../../src/background/settings/channel.ts';
 import { evaluateJexl } from '../../../src/settings/filters/evaluate.ts';
 import { MAX_HISTORY_ENTRIES } from '../../../src/settings/local/history.ts';
 import { syncedRig } from '../../support/settings-rig.ts';
@@ -116,4 +117,9 @@ describe('changes', () => {
     expect(history).toHaveLength(MAX_HISTORY_ENTRIES);
     expect(history[0]).toMatchObject({ counts: { created: 1, updated: 1 }, created: [], updated: [{ new: { n: 0 } }] });
   });
+});
+
+test("the channel is guessed from the version, Firefox's ESR included", () => {
+  const channels = ['153.9.0', '153.0.4', '154.0b3', '155.0a1'].map((version) => channelOf(version, true));
+  expect([...channels, channelOf('156.1.0.0', false)]).toEqual(['esr', 'release', 'beta', 'nightly', 'release']);
 });
