@@ -227,7 +227,8 @@ describe.each(BROWSERS)('in %s, with the dashboard open', (name) => {
       await thing.before?.();
       await signet.evaluate('globalThis.isTakingBack = false');
       const work = startWork();
-      await sleep(random.below(250));
+      // Its messages arrive in order. One that came after the taking back would be new work.
+      await Promise.all([sleep(random.below(250)), other.ask('nothing')]);
       await signet.evaluate('globalThis.isTakingBack = true');
       traffic.isStopped = true;
       cutShort += Number(traffic.awaited(thing.silences).length > 0);

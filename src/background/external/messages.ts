@@ -1,6 +1,7 @@
 import * as v from 'valibot';
 import type { Pass } from '../../common/fence.ts';
 import { collectionName as collection } from '../../settings/collection-name.ts';
+import { ALL_COLLECTIONS } from '../../settings/context.ts';
 import { type Handlers, handler, query } from '../message.ts';
 import { channelMessages } from '../push/messages.ts';
 import { settingsMessages } from '../settings/messages.ts';
@@ -15,9 +16,13 @@ export function outsideMessages(
 ): Handlers {
   const { signal } = pass;
   const own = settingsMessages(core, settings, signal);
-  const sync = async (patterns: string[]): Promise<object> => ({
-    results: patterns.length > 0 ? (await settings.syncSome(patterns, { signal })).results : [],
-  });
+  // The sync counts as begun with the message, so that clearing ends it even while `choose` is still at the store.
+  const sync = (choose: () => Promise<string[]>): Promise<object> =>
+    pass.run([ALL_COLLECTIONS], async (work) => {
+      const patterns = await choose();
+      const outcome = patterns.length > 0 && (await settings.syncSome(patterns, { signal: work.signal }));
+      return { results: outcome ? outcome.results : [] };
+    });
   const followed = async (): Promise<string[]> =>
     (await grants.withScope('settings')).find((grant) => grant.id === id)?.follow ?? [];
   const setFollowing = async (name: string, isWanted: boolean): Promise<void> => {
@@ -28,11 +33,11 @@ export function outsideMessages(
     'settings.get': own['settings.get'],
     'settings.getJson': own['settings.getJson'],
     'settings.attachment': own['settings.attachment'],
-    'settings.sync': handler({ collection: v.nullish(collection) }, async (input) =>
-      sync(input.collection ? [input.collection] : await followed()),
+    'settings.sync': handler({ collection: v.nullish(collection) }, (input) =>
+      sync(async () => (input.collection ? [input.collection] : followed())),
     ),
     'settings.follow': handler({ collection }, (input) =>
-      setFollowing(input.collection, true).then(() => sync([input.collection])),
+      sync(() => setFollowing(input.collection, true).then(() => [input.collection])),
     ),
     'settings.unfollow': handler({ collection }, (input) => setFollowing(input.collection, false)),
     ...channelMessages(push, ownerFor(id), signal),
