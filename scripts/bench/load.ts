@@ -55,8 +55,7 @@ async function drive(url: string, file: string, sockets: WebSocket[]): Promise<s
       devices.map(async (device, index) => {
         for (let n = 0; n < WRITES_EACH; n++) {
           await installOn(device, `d${index}-${n}`);
-          // Two devices that write without a pause can keep one of them losing the race for a whole sync.
-          syncsMs.push(await timed(() => device.sync().catch(() => device.sync())));
+          syncsMs.push(await timed(() => device.sync()));
         }
       }),
     ),

@@ -1,13 +1,16 @@
 import * as v from 'valibot';
 import { type Login, logIn } from '../account/login.ts';
+import { describeSize, utf8Length } from '../common/bytes.ts';
 import { SignetError } from '../common/errors.ts';
 import { parseAs } from '../common/json.ts';
 import { resolveServerLink } from '../common/urls.ts';
-import { describeReply, type Http, type HttpRequest, type HttpResponse, jsonOf } from '../net/http.ts';
+import { describeReply, type Http, type HttpRequest, type HttpResponse } from '../net/http.ts';
 import { reasonIn } from '../net/refusal.ts';
 import { type Store, Table } from '../storage/store.ts';
-import { type AppDocument, MAX_DOCUMENT_BYTES, toDocument } from './document.ts';
-import type { Transport } from './transport.ts';
+import { type AppDocument, MAX_DOCUMENT_BYTES } from './document.ts';
+import { entryTooLarge, memberBytes } from './limits.ts';
+import { type Reading, readDocument } from './set-aside.ts';
+import type { Pushed, Transport } from './transport.ts';
 
 const grantSchema = v.object({
   resource: v.string(),
@@ -24,12 +27,32 @@ interface ServerCopy {
   document: AppDocument;
 }
 
+/** Lists that each fit may not fit once merged. Then the changes that add the least go, as far as there is room. */
+function whatFits(theirs: AppDocument, ours: AppDocument, keys: string[]): { body: string; leftOut: string[] } {
+  const body = JSON.stringify(Object.fromEntries(ours));
+  if (utf8Length(body) <= MAX_DOCUMENT_BYTES) return { body, leftOut: [] };
+  const bytesIn = (document: AppDocument, key: string): number =>
+    document.has(key) ? memberBytes(key, JSON.stringify(document.get(key))) : 0;
+  const changes = keys.map((key) => ({ key, addedBytes: bytesIn(ours, key) - bytesIn(theirs, key) }));
+  const [sent, leftOut] = [new Map(theirs), [] as string[]];
+  let bytes = utf8Length(JSON.stringify(Object.fromEntries(theirs)));
+  for (const { key, addedBytes } of changes.sort((a, b) => a.addedBytes - b.addedBytes)) {
+    bytes += addedBytes;
+    if (bytes <= MAX_DOCUMENT_BYTES) sent.set(key, ours.get(key));
+    else leftOut.push(key);
+  }
+  return { body: JSON.stringify(Object.fromEntries(sent)), leftOut };
+}
+
 /** The open web apps protocol: one plain JSON document, read and written whole. */
 export class DocumentTransport implements Transport {
+  readonly hasPreconditions = false;
   readonly #login: Login;
   readonly #store: Store;
   readonly #copies: Table<ServerCopy>;
   #grant: Grant | undefined;
+  /** As of the last pull. */
+  #theirs: AppDocument = new Map();
 
   constructor(login: Login, store: Store) {
     this.#login = login;
@@ -41,7 +64,24 @@ export class DocumentTransport implements Transport {
     await this.#open(http);
   }
 
-  async pull(http: Http): Promise<AppDocument> {
+  async pull(http: Http): Promise<Reading> {
+    const reading = await this.#read(http);
+    this.#theirs = reading.document;
+    return reading;
+  }
+
+  async push(http: Http, document: AppDocument, keys: string[]): Promise<Pushed> {
+    const { body, leftOut } = whatFits(this.#theirs, document, keys);
+    if (leftOut.length < keys.length) {
+      // First, so that the read-back is whole even after a kill, and even where two writes share one timestamp.
+      await this.#store.write([this.#copies.delete('copy')]);
+      await this.#send(http, { method: 'POST', headers: { 'Content-Type': 'application/json' }, body });
+    }
+    const problem = `does not fit in the ${describeSize(MAX_DOCUMENT_BYTES)} of the account's list`;
+    return { heldBack: new Map(leftOut.map((key) => [key, entryTooLarge(key, problem)])), wasOvertaken: false };
+  }
+
+  async #read(http: Http): Promise<Reading> {
     const stored = await this.#copies.get('copy');
     const known = stored?.lastModified && stored.resource === (await this.#open(http)).resource ? stored : undefined;
     const get = (headers?: Record<string, string>): Promise<HttpResponse> =>
@@ -49,29 +89,24 @@ export class DocumentTransport implements Transport {
     let response = await get(known?.lastModified ? { 'X-If-Modified-Since': known.lastModified } : undefined);
     if (known && response.status === 204) {
       if (Number(response.headers.get('X-Last-Modified') ?? known.lastModified) === Number(known.lastModified))
-        return known.document;
+        return { document: known.document, unreadable: [] };
       // "Not modified since", but at another time than we know: the server was reset or restored.
       response = await get();
     }
 
     // An empty server lacks everything. It has deleted nothing.
     const isEmpty = response.status === 404 || response.body.length === 0;
-    const document = isEmpty ? new Map() : toDocument(jsonOf(response), describeReply(response));
-    const lastModified = response.status === 404 ? null : response.headers.get('X-Last-Modified');
+    const { document, unreadable } = readDocument(
+      isEmpty ? '{}' : new TextDecoder().decode(response.body),
+      describeReply(response),
+    );
+    // Our copy would hide that the server's entries have yet to be rewritten.
+    const lastModified =
+      response.status === 404 || unreadable.length > 0 ? null : response.headers.get('X-Last-Modified');
     await this.#store.write([
       this.#copies.put('copy', { resource: (await this.#open(http)).resource, lastModified, document }),
     ]);
-    return document;
-  }
-
-  async push(http: Http, document: AppDocument): Promise<void> {
-    // First, so that the read-back is whole even after a kill, and even where two writes share one timestamp.
-    await this.#store.write([this.#copies.delete('copy')]);
-    await this.#send(http, {
-      method: 'POST',
-      headers: { 'Content-Type': 'application/json' },
-      body: JSON.stringify(Object.fromEntries(document)),
-    });
+    return { document, unreadable };
   }
 
   async #open(http: Http): Promise<Grant> {

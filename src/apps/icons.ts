@@ -9,19 +9,24 @@ import { type Store, Table } from '../storage/store.ts';
 export const MAX_ICON_BYTES = 512 * KIB;
 
 interface CachedIcon {
+  /** The first choice, whichever was had in the end. */
   url: string;
   /** Null when it could not be had. */
   dataUrl: string | null;
   fetchedAtMs: number;
-  /** Signet did not hold its host then, so granting that is a reason to try again. */
-  lackedHost?: boolean;
+  /** The hosts that Signet did not hold then, so that granting one is a reason to try again. */
+  lackedHosts?: string[];
 }
 
 export function toImageDataUrl(base64: string, contentType: string | null): string | null {
   const type = contentType?.split(';')[0]?.trim().toLowerCase() ?? '';
   // A browser sniffs every image format but SVG, so a vague type does no harm.
-  if (type.startsWith('text/') || !/^[\w+/=]+$/.test(base64)) return null;
+  if (/^text\/|json|html/.test(type) || !/^[\w+/=]+$/.test(base64)) return null;
   return `data:${/^image\/[\w.+-]+$/.test(type) ? type : 'image/png'};base64,${base64}`;
+}
+
+function faviconOf(origin: string): string {
+  return `${origin}/favicon.ico`;
 }
 
 /** Apps' icons, kept so that opening the launcher does not tell each site. */
@@ -39,32 +44,49 @@ export class Icons {
     this.#now = now;
   }
 
-  keep(origin: string, url: string, dataUrl: string | null, lackedHost = false): Promise<void> {
-    return this.#store.write([this.#icons.put(origin, { url, dataUrl, fetchedAtMs: this.#now(), lackedHost })]);
+  keep(origin: string, urls: readonly string[], dataUrl: string | null, lackedHosts: string[] = []): Promise<void> {
+    const url = urls[0] ?? faviconOf(origin);
+    return this.#store.write([this.#icons.put(origin, { url, dataUrl, fetchedAtMs: this.#now(), lackedHosts })]);
   }
 
   /**
-   * As a data URL. A host that Signet does not hold is asked once, since that tells it who asks. Any other is asked
-   * again after a day, or at once when the obstacle was ours.
+   * The first of `urls` that is an image, else the favicon, as a data URL. A host that Signet does not hold is asked
+   * once, since that tells it who asks, and never for a favicon that the app did not name. Any other is asked again
+   * after a day, or at once when the obstacle was ours.
    */
-  async get(origin: string, url: string): Promise<string | null> {
-    if (url.startsWith('data:')) return url;
-    return this.#loads.run(`${origin} ${url}`, async () => {
-      const cached = await this.#icons.get(origin);
-      if (cached?.url === url && cached.dataUrl) return cached.dataUrl;
-      const isHeld = (await this.#gate.access.of(new URL(url))) === 'held';
-      const isTried =
-        cached?.url === url && (!isHeld || (!cached.lackedHost && isRecent(cached.fetchedAtMs, DAY_MS, this.#now())));
-      if (isTried) return null;
-      let dataUrl: string | null = null;
-      try {
-        const request = { url: resolveServerLink(origin, url), maxBytes: MAX_ICON_BYTES };
-        const { body, headers } = await this.#gate.begin()(request);
-        dataUrl = toImageDataUrl(toBase64(body), headers.get('Content-Type'));
-      } catch (error) {
-        if (hasCode(error, 'paused', 'offline', 'cancelled', 'bad_config')) return null;
+  async get(origin: string, urls: readonly string[]): Promise<string | null> {
+    const [first = faviconOf(origin)] = urls;
+    if (first.startsWith('data:')) return first;
+    return this.#loads.run(`${origin} ${first}`, async () => {
+      const stored = await this.#icons.get(origin);
+      const cached = stored?.url === first ? stored : undefined;
+      if (cached?.dataUrl) return cached.dataUrl;
+      const isStale = !cached || !isRecent(cached.fetchedAtMs, DAY_MS, this.#now());
+      const lackedHosts = new Set<string>();
+      let [dataUrl, wasAsked]: [string | null, boolean] = [null, false];
+      for (const url of new Set([...urls, faviconOf(origin)])) {
+        if (url.startsWith('data:')) dataUrl = url;
+        if (dataUrl) break;
+        const host = new URL(url).origin;
+        const isHeld = (await this.#gate.access.of(new URL(url))) === 'held';
+        const isWorthAsking = isHeld
+          ? isStale || cached?.lackedHosts?.includes(host)
+          : !cached && urls.includes(url) && !lackedHosts.has(host);
+        if (!isHeld) lackedHosts.add(host);
+        if (!isWorthAsking) continue;
+        try {
+          wasAsked = true;
+          const request = { url: resolveServerLink(origin, url), maxBytes: MAX_ICON_BYTES };
+          const { body, headers } = await this.#gate.begin()(request);
+          lackedHosts.delete(host);
+          dataUrl = toImageDataUrl(toBase64(body), headers.get('Content-Type'));
+        } catch (error) {
+          if (hasCode(error, 'paused', 'offline', 'cancelled', 'bad_config')) return null;
+          // The host answered, so it lets us read its next icon too.
+          if (hasCode(error, 'http_error')) lackedHosts.delete(host);
+        }
       }
-      await this.keep(origin, url, dataUrl, !isHeld).catch(() => {});
+      if (wasAsked) await this.keep(origin, urls, dataUrl, [...lackedHosts]).catch(() => {});
       return dataUrl;
     });
   }

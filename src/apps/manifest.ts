@@ -2,101 +2,112 @@ import { MIB } from '../common/bytes.ts';
 import { SignetError } from '../common/errors.ts';
 import { isObject, type JsonObject } from '../common/json.ts';
 import { parseJsonFile } from '../common/text-file.ts';
-import { parseUrl } from '../common/urls.ts';
+import { parseUrl, resolveServerLink, webLink } from '../common/urls.ts';
 import type { AppEntry } from './document.ts';
 
 export const MAX_MANIFEST_BYTES = MIB;
-const IDEAL_ICON_PX = 128;
-
-/** What the launcher shows of an app. */
-export interface AppView {
-  name: string;
-  description: string;
-  /** Always on the app's own origin, and so always http or https. */
-  launchUrl: string;
-  iconUrl: string | null;
-}
 
 export function charsetOf(contentType: string | null): string | undefined {
   return /charset\s*=\s*"?([\w.:-]+)/i.exec(contentType ?? '')?.[1];
 }
 
-/** Reads a W3C manifest or a `manifest.webapp`. It is kept as written, and resolved only for display. */
-export function parseManifest(bytes: Uint8Array, contentType: string | null): JsonObject {
+/**
+ * Reads a W3C manifest or a `manifest.webapp`. It is kept as written, and resolved only for display. Any object will do
+ * where a page links to it as its manifest.
+ */
+export function parseManifest(bytes: Uint8Array, contentType: string | null, isLinked = false): JsonObject {
   const json = parseJsonFile(bytes, 'The manifest', charsetOf(contentType));
   const members = ['name', 'short_name', 'start_url', 'launch_path', 'icons'];
-  if (isObject(json) && members.some((member) => member in json)) return json;
+  if (isObject(json) && (isLinked || members.some((member) => member in json))) return json;
   throw new SignetError('bad_manifest', `This is JSON, but not an app manifest: it has none of ${members.join(', ')}.`);
 }
 
-/** For a site without a manifest. */
-export function makeManifest(page: { url: string; title: string; iconUrl: string | null }): JsonObject {
+/** For a site without a manifest. An address that the user typed is kept whole. */
+export function makeManifest(
+  page: { url: string; title: string; iconUrl: string | null },
+  isTyped = false,
+): JsonObject {
   const url = new URL(page.url);
   // A query or a fragment may hold a token, and this entry will be synced and exported.
   return {
     name: page.title.trim() || url.host,
-    start_url: url.origin + url.pathname,
+    start_url: url.origin + url.pathname + (isTyped ? url.search + url.hash : ''),
     icons: page.iconUrl ? [{ src: page.iconUrl }] : [],
   };
 }
 
-/** The value for the first locale that has one: for that very tag, or else for its language. */
-function forLocales(byLocale: unknown, locales: readonly string[]): unknown {
-  const entries = isObject(byLocale) ? Object.entries(byLocale) : [];
-  const languageOf = (tag: string): string | undefined => tag.toLowerCase().split(/[-_]/)[0];
-  for (const locale of locales) {
-    const found =
-      entries.find(([tag]) => tag.toLowerCase() === locale.toLowerCase()) ??
-      entries.find(([tag]) => tag.toLowerCase() === languageOf(locale)) ??
-      entries.find(([tag]) => languageOf(tag) === languageOf(locale));
-    if (found) return found[1];
-  }
-  return undefined;
+/** The W3C's processed members. All are on the app's own origin, and so always http or https. */
+export interface Identity {
+  startUrl: string;
+  /** Null where nothing but the manifest's own URL tells the app from another. */
+  id: string | null;
+  scope: string;
 }
 
-/** W3C has `name_localized`, whose values may be wrapped; the old format has `locales`. */
-function member(manifest: JsonObject, name: string, locales: readonly string[]): unknown {
-  const old = forLocales(manifest.locales, locales);
-  const localized = forLocales(manifest[`${name}_localized`], locales);
-  return (
-    (isObject(localized) ? localized.value : localized) ?? (isObject(old) ? old[name] : undefined) ?? manifest[name]
-  );
+/** The old open web apps format. */
+function isWebapp({ manifest, manifest_url: url }: AppEntry): boolean {
+  if ('start_url' in manifest || 'id' in manifest || Array.isArray(manifest.icons)) return false;
+  const hasOldMember = ['launch_path', 'default_locale', 'installs_allowed_from'].some((name) => name in manifest);
+  return hasOldMember || isObject(manifest.icons) || (typeof url === 'string' && /\.webapp($|[?#])/.test(url));
 }
 
-function text(value: unknown): string {
-  return typeof value === 'string' ? value.trim().slice(0, 300) : '';
+/** What the manifest's links are resolved against. */
+export function baseUrlOf(origin: string, { manifest_url: url }: AppEntry): string {
+  return (typeof url === 'string' && webLink(parseUrl(url, origin)?.href)) || `${origin}/`;
 }
 
-/** The smallest icon that is large enough, else the largest. */
-function chooseIcon(icons: unknown, baseUrl: string): string | null {
-  const listed = Array.isArray(icons)
-    ? icons.filter(isObject)
-    : Object.entries(isObject(icons) ? icons : {}).map(([sizes, src]): JsonObject => ({ sizes, src }));
-  const misfit = ({ sizes, purpose }: JsonObject): number => {
-    const sizePx = sizes === 'any' ? IDEAL_ICON_PX : Number.parseInt(text(sizes), 10) || 1;
-    return (sizePx < IDEAL_ICON_PX ? 1e4 - sizePx : sizePx) + (/^$|any/.test(text(purpose)) ? 0 : 1e5);
+function without(url: string, ...parts: ('search' | 'hash')[]): string {
+  return Object.assign(new URL(url), Object.fromEntries(parts.map((part) => [part, '']))).href;
+}
+
+export function identityOf(origin: string, entry: AppEntry): Identity {
+  const { manifest } = entry;
+  const onOrigin = (link: unknown, base: string): string | undefined => {
+    const url = typeof link === 'string' && link !== '' ? parseUrl(link, base) : null;
+    return url?.href.startsWith(`${origin}/`) ? url.href : undefined;
   };
-  const urls = listed
-    .toSorted((a, b) => misfit(a) - misfit(b))
-    .map(({ src }) => (typeof src === 'string' ? parseUrl(src, baseUrl) : null));
-  return urls.find((url) => url && /^(https?:|data:image\/)/.test(url.href))?.href ?? null;
-}
+  const baseUrl = baseUrlOf(origin, entry);
+  const launchUrl = typeof manifest.start_url === 'string' ? undefined : onOrigin(manifest.launch_path, origin);
+  if (isWebapp(entry)) return { startUrl: launchUrl ?? `${origin}/`, id: null, scope: `${origin}/` };
 
-export function viewOf(
-  origin: string,
-  { manifest, manifest_url: manifestUrl }: AppEntry,
-  locales: readonly string[],
-): AppView {
-  const baseUrl = (typeof manifestUrl === 'string' && parseUrl(manifestUrl, origin)?.href) || origin;
-  const start =
-    typeof manifest.start_url === 'string'
-      ? parseUrl(manifest.start_url, baseUrl)
-      : parseUrl(text(manifest.launch_path), origin);
+  const knownUrl = onOrigin(manifest.start_url, baseUrl) ?? launchUrl ?? onOrigin(entry.document_url, origin);
+  const startUrl = knownUrl ?? `${origin}/`;
+  const id = onOrigin(manifest.id, origin) ?? knownUrl;
+  const given = onOrigin(manifest.scope, baseUrl);
+  const scope = given && without(given, 'search', 'hash');
   return {
-    name:
-      text(member(manifest, 'name', locales)) || text(member(manifest, 'short_name', locales)) || new URL(origin).host,
-    description: text(member(manifest, 'description', locales)),
-    launchUrl: start?.href.startsWith(`${origin}/`) ? start.href : `${origin}/`,
-    iconUrl: chooseIcon(member(manifest, 'icons', locales), baseUrl),
+    startUrl,
+    id: id ? without(id, 'hash') : null,
+    scope: scope && startUrl.startsWith(scope) ? scope : new URL('.', startUrl).href,
   };
+}
+
+/** For a manifest that no page linked: that of its start URL, since the file itself may lie on a CDN. */
+export function originOfManifest(manifest: JsonObject, askedUrl: string, foundUrl: string): string {
+  const { start_url: link } = manifest;
+  const startUrl = typeof link === 'string' && link !== '' && webLink(parseUrl(link, foundUrl)?.href);
+  return new URL(startUrl ? resolveServerLink(foundUrl, startUrl) : askedUrl).origin;
+}
+
+/** Whether `next` is a later version of `current`, and so may take its place and its receipts unasked. */
+export function isSameApp(origin: string, current: AppEntry, next: AppEntry): boolean {
+  const [before, after] = [current, next].map((entry) => ({
+    id: identityOf(origin, entry).id,
+    url: baseUrlOf(origin, entry),
+    // An entry that was made from a page alone has the origin itself as its manifest's URL.
+    hasManifest: baseUrlOf(origin, entry) !== `${origin}/`,
+    namesItself: typeof entry.manifest.id === 'string' || typeof entry.document_url === 'string',
+  })) as [Traits, Traits];
+  if (before.hasManifest && !after.hasManifest) return false;
+  if (before.id === null || after.id === null) return before.url === after.url;
+  if (before.id === after.id) return true;
+  // Without an id, a site that only moves its start URL still means the same app.
+  return after.hasManifest && before.url === after.url && !before.namesItself && !after.namesItself;
+}
+
+interface Traits {
+  id: string | null;
+  url: string;
+  hasManifest: boolean;
+  namesItself: boolean;
 }

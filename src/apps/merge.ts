@@ -7,7 +7,7 @@ import { type AppDocument, isTombstone } from './document.ts';
 const TICK_SECONDS = 0.001;
 
 /** When a version was made, in seconds. Without a usable `last_modified`, it is older than any that has one. */
-function modifiedAt(entry: unknown): number {
+export function modifiedAt(entry: unknown): number {
   return isObject(entry) && typeof entry.last_modified === 'number' ? toEpochSeconds(entry.last_modified) : 0;
 }
 
@@ -15,7 +15,9 @@ function modifiedAt(entry: unknown): number {
 export function compareVersions(a: unknown, b: unknown): number {
   const order = modifiedAt(a) - modifiedAt(b) || Number(isTombstone(a)) - Number(isTombstone(b));
   if (order !== 0 || isSameJson(a, b)) return order;
-  return canonicalJson(a) < canonicalJson(b) ? -1 : 1;
+  // They can still be equal: a number too large for JSON comes back from a server as null.
+  const [textA, textB] = [canonicalJson(a), canonicalJson(b)];
+  return Number(textA > textB) - Number(textA < textB);
 }
 
 /** For each key, the greatest version, untouched. A key that one side lacks is kept. On a tie it is `ours`. */

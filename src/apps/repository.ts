@@ -1,13 +1,19 @@
-import { mapBounded, Turns } from '../common/async.ts';
+import { Turns } from '../common/async.ts';
 import { quote, SignetError } from '../common/errors.ts';
 import type { Pass } from '../common/fence.ts';
 import type { JsonObject } from '../common/json.ts';
-import { SECOND_MS } from '../common/time.ts';
+import type { Now } from '../common/time.ts';
 import { guardStore } from '../storage/guarded-store.ts';
 import { type Store, Table, type Write } from '../storage/store.ts';
-import { type AppDocument, isApp, isTombstone, requireFitting } from './document.ts';
+import { type AppDocument, isApp, isTombstone } from './document.ts';
+import type { AppsFile } from './file.ts';
+import { type ImportOptions, type ImportPlan, planImport } from './import-plan.ts';
+import { entryFor, type Installation } from './installation.ts';
+import { admit, fitsList, requireRoom, type Size, sizeOf } from './limits.ts';
 import { compareVersions, merge, stampAfter } from './merge.ts';
-import { Trash, type Trashed } from './trash.ts';
+import { readable } from './set-aside.ts';
+import { checkStamp, type Moment, markEdit, stampEdit, type Unchecked } from './stamps.ts';
+import { type Loss, Trash, type Trashed } from './trash.ts';
 
 /** A sync asks first when it would delete at least this many apps, and more than half of the list. */
 const MIN_MASS_DELETION = 6;
@@ -19,15 +25,7 @@ export interface Row {
   /** The spec's `sync`: it came from another device, and was not promoted. */
   sync: boolean;
   isHidden: boolean;
-}
-
-export interface Installation {
-  origin: string;
-  manifest: JsonObject;
-  manifestUrl: string;
-  installOrigin: string;
-  installData?: unknown;
-  replace?: boolean;
+  unchecked?: Unchecked;
 }
 
 /** What to do about a mass deletion. */
@@ -53,82 +51,84 @@ export class MassDeletion extends SignetError {
   }
 }
 
+type Rows = Map<string, Row>;
+
+function documentOf(rows: Rows): AppDocument {
+  return new Map([...rows].map(([key, { entry }]) => [key, entry]));
+}
+
+/** Where the list is to lose most of its apps, stops, or stamps ours anew so that they win. */
+function guardDeletions(ours: AppDocument, merged: AppDocument, decision: Decision, nowMs: number): void {
+  const deleted = [...ours].filter(
+    ([key, entry]) => merged.get(key) !== entry && isApp(key, entry) && !isApp(key, merged.get(key)),
+  );
+  if (deleted.length < MIN_MASS_DELETION || decision === 'accept') return;
+  const total = [...ours].filter(([key, entry]) => isApp(key, entry)).length;
+  if (2 * deleted.length <= total) return;
+  if (decision === 'ask') throw new MassDeletion(deleted.length, total);
+  for (const [key, entry] of deleted)
+    merged.set(key, { ...(entry as JsonObject), last_modified: stampAfter(merged.get(key), nowMs) });
+}
+
 /** The local app list. Each change is one transaction, in which the version that it replaces goes to the trash. */
 export class Repository {
   readonly #store: Store;
   readonly #rows: Table<Row>;
   readonly #trash: Trash;
   readonly #now: () => Promise<number>;
+  readonly #localNow: Now;
   readonly #turns = new Turns();
+  /** No less than the list's size, so that an edit need not measure the list until this passes a limit. */
+  #sizeBound: Size | undefined;
 
-  /** `now` is corrected by the server's clock. */
-  constructor(store: Store, now: () => Promise<number>) {
+  /** `now` is corrected by the server's clock, and `localNow` is not. */
+  constructor(store: Store, now: () => Promise<number>, localNow: Now) {
     this.#store = store;
     this.#rows = new Table(store, 'apps');
     this.#trash = new Trash(store);
     this.#now = now;
+    this.#localNow = localNow;
   }
 
-  row(origin: string): Promise<Row | undefined> {
-    return this.#rows.get(origin);
+  async row(origin: string): Promise<Row | undefined> {
+    const row = await this.#rows.get(origin);
+    return row && { ...row, entry: readable(row.entry) };
   }
 
-  rows(): Promise<Row[]> {
-    return this.#rows.values();
+  async rows(): Promise<Row[]> {
+    return (await this.#rows.values()).map((row) => ({ ...row, entry: readable(row.entry) }));
   }
 
   async document(): Promise<AppDocument> {
-    return new Map((await this.rows()).map(({ origin, entry }) => [origin, entry]));
+    return documentOf(await this.#byKey());
   }
 
   /** Newest first. */
-  async trashed(): Promise<Trashed[]> {
-    return (await this.#trash.table.values()).sort((a, b) => b.atMs - a.atMs);
+  trashed(): Promise<Trashed[]> {
+    return this.#trash.list();
   }
 
-  /** Installing from the same manifest URL again is an update, which keeps the receipts unless it brings new ones. */
-  install({ origin, manifest, manifestUrl, installOrigin, installData, replace }: Installation): Promise<void> {
-    return this.#edit(origin, (old, nowMs) => {
-      const current = isApp(origin, old) ? old : undefined;
-      const isUpdate = current?.manifest_url === manifestUrl;
-      if (current && !isUpdate && !replace) {
-        const name = typeof current.manifest.name === 'string' ? ` (${quote(current.manifest.name)})` : '';
-        throw new SignetError(
-          'origin_taken',
-          `Another app${name} holds ${origin}, and an origin has only one. Replace it, or keep it.`,
-        );
-      }
-      const firstFields = {
-        install_data: null,
-        install_origin: installOrigin,
-        install_time: Math.floor(nowMs / SECOND_MS),
-      };
-      return {
-        ...firstFields,
-        ...(isUpdate && current),
-        manifest,
-        manifest_url: manifestUrl,
-        ...(installData !== undefined && { install_data: installData }),
-      };
-    });
+  install(installation: Installation): Promise<void> {
+    return this.#edit(installation.origin, (old, nowMs) => entryFor(installation, old, nowMs));
   }
 
-  uninstall(origin: string): Promise<void> {
-    return this.#edit(origin, (old) => {
-      if (old === undefined) throw new SignetError('not_found', `No app is installed for ${origin}.`);
+  /** `key` need not be an origin, nor its entry an app. */
+  uninstall(key: string): Promise<void> {
+    return this.#edit(key, (old) => {
+      if (old === undefined) throw new SignetError('not_found', `No app is installed for ${quote(key)}.`);
       return isTombstone(old) ? null : { deleted: true };
     });
   }
 
   /** It is stamped anew, so that it wins on every device. */
   async restore(id: string): Promise<void> {
-    const trashed = await this.#trash.table.get(id);
+    const trashed = await this.#trash.get(id);
     if (!trashed) throw new SignetError('not_found', 'That version is no longer in the trash.');
-    await this.#edit(trashed.origin, () => trashed.entry, [this.#trash.table.delete(id)]);
+    await this.#edit(trashed.origin, () => readable(trashed.entry) as JsonObject, id);
   }
 
   emptyTrash(): Promise<void> {
-    return this.#turns.take('', () => this.#store.write([this.#trash.table.clear()]));
+    return this.#turns.take('', () => this.#trash.empty(this.#store));
   }
 
   /** Promotes or hides an app on this device. The document does not change. */
@@ -142,26 +142,48 @@ export class Repository {
     });
   }
 
+  /** Before joining another account. What was deleted stays in the trash. */
+  forgetDeletions(): Promise<void> {
+    return this.#turns.take('', async () => {
+      const tombstones = (await this.rows()).filter(({ entry }) => isTombstone(entry));
+      if (tombstones.length > 0) await this.#store.write(tombstones.map(({ origin }) => this.#rows.delete(origin)));
+    });
+  }
+
+  import({ document, shadowed }: Omit<AppsFile, 'skipped'>, options: ImportOptions = {}): Promise<ImportPlan> {
+    return this.#turns.take('', async () => {
+      const [rows, at] = await Promise.all([this.#byKey(), this.#moment()]);
+      const ours = documentOf(rows);
+      const plan = planImport(ours, document, options, at.nowMs);
+      const after = new Map([...ours, ...plan.changes]);
+      requireRoom(ours, after);
+      if (options.preview) return plan;
+      const writes = [...plan.changes].map(([key, entry]) => {
+        const unchecked = plan.restamped.has(key) ? markEdit(rows.get(key), at) : undefined;
+        return this.#put(key, entry, rows.get(key), { sync: false, unchecked });
+      });
+      const losers = [...[...plan.changes.keys()].map((key) => [key, ours.get(key)] as const), ...shadowed];
+      await this.#commit(this.#store, writes, [...losers, ...plan.fates.outdated], after, at);
+      return plan;
+    });
+  }
+
   /** Merges another document in. New apps from a server sit apart until they are promoted. */
   mergeIn(
-    theirs: AppDocument,
+    given: AppDocument,
     { fromServer, decision, pass }: { fromServer: boolean; decision: Decision; pass?: Pass },
   ): Promise<Merged> {
     return this.#turns.take('', async () => {
-      const [rows, nowMs] = await Promise.all([this.rows(), this.#now()]);
-      const rowOf = new Map(rows.map((row) => [row.origin, row]));
-      const ours: AppDocument = new Map(rows.map(({ origin, entry }) => [origin, entry]));
+      const [rows, at] = await Promise.all([this.#byKey(), this.#moment()]);
+      const theirs = fromServer ? given : new Map([...given].map(([key, entry]) => [key, admit(key, entry)]));
+      const ours = documentOf(rows);
+      // The server has just told the time, and what follows may upload these.
+      const unchecked = fromServer ? [...rows.values()].filter((row) => row.unchecked) : [];
+      for (const row of unchecked) ours.set(row.origin, checkStamp(row.entry, row.unchecked as Unchecked, at));
       const document = merge(ours, theirs);
       const changedKeys = [...theirs.keys()].filter((key) => document.get(key) !== ours.get(key));
-
-      const deleted = changedKeys.filter((key) => isApp(key, ours.get(key)) && !isApp(key, document.get(key)));
-      const total =
-        deleted.length < MIN_MASS_DELETION ? 0 : rows.filter(({ origin, entry }) => isApp(origin, entry)).length;
-      if (total > 0 && 2 * deleted.length > total && decision !== 'accept') {
-        if (decision === 'ask') throw new MassDeletion(deleted.length, total);
-        for (const key of deleted)
-          document.set(key, { ...(ours.get(key) as JsonObject), last_modified: stampAfter(document.get(key), nowMs) });
-      }
+      if (!fromServer) requireRoom(ours, document);
+      guardDeletions(ours, document, decision, at.nowMs);
 
       const lacking = [...document.keys()].filter(
         (key) => !theirs.has(key) || compareVersions(document.get(key), theirs.get(key)) > 0,
@@ -171,44 +193,59 @@ export class Repository {
         ...changedKeys.map((key) => [key, ours.get(key)] as const),
         ...lacking.map((key) => [key, theirs.get(key)] as const),
       ];
-      const trashWrites = await mapBounded(
-        losers.filter(([, loser]) => loser),
-        32,
-        ([key, loser]) => this.#trash.writesFor(key, loser, document.get(key), nowMs),
+      const writes = [...new Set([...changedKeys, ...unchecked.map(({ origin }) => origin)])].map((key) =>
+        this.#put(key, document.get(key), rows.get(key), { sync: fromServer }),
       );
-      const rowWrites = changedKeys.map((origin) => {
-        const kept = isApp(origin, ours.get(origin)) ? rowOf.get(origin) : undefined;
-        return this.#rows.put(origin, {
-          sync: fromServer,
-          isHidden: false,
-          ...kept,
-          origin,
-          entry: document.get(origin),
-        });
-      });
-      await (pass ? guardStore(this.#store, pass) : this.#store).write([...rowWrites, ...trashWrites.flat()]);
+      const store = pass ? guardStore(this.#store, pass) : this.#store;
+      await this.#commit(store, writes, losers, document, at, changedKeys.length > 0);
       return { document, changed: changedKeys.length, lacking };
     });
   }
 
-  /** Stores what `make` returns, freshly stamped. With null, nothing changes. */
-  #edit(
-    origin: string,
-    make: (old: unknown, nowMs: number) => JsonObject | null,
-    alongside: Write[] = [],
+  async #byKey(): Promise<Rows> {
+    return new Map((await this.rows()).map((row) => [row.origin, row]));
+  }
+
+  async #moment(): Promise<Moment> {
+    return { nowMs: await this.#now(), localMs: this.#localNow() };
+  }
+
+  /** An app that was here already keeps its place in the launcher. */
+  #put(origin: string, entry: unknown, old: Row | undefined, { sync, unchecked }: Partial<Row>): Write {
+    const place = old && isApp(origin, old.entry) ? old : { sync: sync ?? false, isHidden: false };
+    const row = { origin, entry, sync: place.sync, isHidden: place.isHidden };
+    return this.#rows.put(origin, unchecked ? { ...row, unchecked } : row);
+  }
+
+  #commit(
+    store: Store,
+    writes: Write[],
+    losers: (readonly [string, unknown])[],
+    after: AppDocument,
+    { nowMs }: Moment,
+    mayHaveGrown = true,
   ): Promise<void> {
+    if (mayHaveGrown) this.#sizeBound = undefined;
+    const losses = losers.map(([origin, loser]): Loss => ({ origin, loser, winner: after.get(origin) }));
+    return this.#trash.commit(store, writes, losses, nowMs);
+  }
+
+  /** Stores what `make` returns, freshly stamped. With null, nothing changes. */
+  #edit(origin: string, make: (old: unknown, nowMs: number) => JsonObject | null, takenId?: string): Promise<void> {
     return this.#turns.take('', async () => {
-      const [row, nowMs] = await Promise.all([this.row(origin), this.#now()]);
-      const fields = make(row?.entry, nowMs);
+      const [row, at] = await Promise.all([this.row(origin), this.#moment()]);
+      const fields = make(row?.entry, at.nowMs);
       if (!fields) return;
-      const entry = { ...fields, last_modified: stampAfter(row?.entry, nowMs) };
-      requireFitting(origin, entry);
-      const trashWrites = await this.#trash.writesFor(origin, row?.entry, entry, nowMs);
-      await this.#store.write([
-        ...alongside,
-        ...trashWrites,
-        this.#rows.put(origin, { origin, entry, sync: false, isHidden: false }),
-      ]);
+      const stamped = { ...fields, last_modified: stampEdit(row, at) };
+      // Removing an entry has to work whatever is wrong with it, its key included.
+      const entry = isTombstone(stamped) ? stamped : admit(origin, stamped);
+      this.#sizeBound &&= sizeOf(new Map([[origin, entry]]), this.#sizeBound);
+      if (!isTombstone(entry) && !(this.#sizeBound && fitsList(this.#sizeBound))) {
+        const before = await this.document();
+        this.#sizeBound = requireRoom(before, new Map(before).set(origin, entry));
+      }
+      const write = this.#put(origin, entry, undefined, { unchecked: markEdit(row, at) });
+      await this.#trash.commit(this.#store, [write], [{ origin, loser: row?.entry, winner: entry }], at.nowMs, takenId);
     });
   }
 }

@@ -2,7 +2,8 @@ import { assertionsFrom } from '../account/assertion.ts';
 import type { Login } from '../account/login.ts';
 import { formatRecoveryKey, parseRecoveryKey } from '../account/recovery-key.ts';
 import { ServerClock } from '../account/server-clock.ts';
-import { Turns } from '../common/async.ts';
+import { sleep, Turns } from '../common/async.ts';
+import { sha256Hex, utf8 } from '../common/bytes.ts';
 import { type ErrorInfo, SignetError, TakenBack, toErrorInfo } from '../common/errors.ts';
 import { NETWORK, Pass } from '../common/fence.ts';
 import type { Now } from '../common/time.ts';
@@ -10,14 +11,13 @@ import type { Gate } from '../net/gate.ts';
 import { guardStore } from '../storage/guarded-store.ts';
 import { type Store, Table } from '../storage/store.ts';
 import { StoredValue } from '../storage/stored-value.ts';
+import { type Converged, converge } from './converge.ts';
 import { DocumentTransport } from './document-transport.ts';
+import { Pace } from './pace.ts';
 import { QueueTransport } from './queue-transport.ts';
 import { type Decision, MassDeletion, Repository } from './repository.ts';
 import { ACCOUNT } from './scopes.ts';
 import type { Transport } from './transport.ts';
-
-/** Each round that fails does so because another device wrote, so a few are enough. */
-const MAX_ROUNDS = 8;
 
 export interface Account {
   /** The login URL. */
@@ -34,10 +34,14 @@ export interface LastAppsSync {
   atMs: number;
   error?: ErrorInfo;
   massDeletion?: MassDeletion['counts'];
+  /** Entries that are too large to upload, and stay on this device. All else synced. */
+  heldBack?: { key: string; reason: string }[];
 }
 
 interface State {
   account: Account | null;
+  /** A hash of the account that was left last, to which the list's tombstones belong. */
+  leftAccount?: string;
   device: string | null;
   clockOffsetMs: number;
   /** When that was measured. Absent from what version 0.1 stored. */
@@ -50,6 +54,8 @@ export interface AppsSyncOptions {
   gate: Gate;
   now: Now;
   pass?: Pass;
+  /** The wait between two tries, after another device wrote first. */
+  sleep?(delayMs: number): Promise<void>;
 }
 
 export interface SyncOptions {
@@ -73,12 +79,17 @@ function clockState(clock: ServerClock | undefined): Pick<State, 'clockOffsetMs'
   return { clockOffsetMs: clock?.offsetMs ?? 0, clockSeenAtMs: clock?.seenAtMs };
 }
 
+function hashOf({ serverUrl, protocol, recoveryKey, assertion }: Account): Promise<string> {
+  return sha256Hex(utf8(JSON.stringify([serverUrl, protocol, recoveryKey, assertion])));
+}
+
 /** The app list and the account that it syncs with. */
 export class AppsSync {
   readonly repository: Repository;
   readonly #options: AppsSyncOptions;
   readonly #state: StoredValue<State>;
   readonly #turns = new Turns();
+  readonly #pace = new Pace();
   readonly #pass: Pass;
   #link: Link | undefined;
 
@@ -91,8 +102,10 @@ export class AppsSync {
       clockOffsetMs: 0,
       lastSync: null,
     });
-    this.repository = new Repository(options.store, async () =>
-      (this.#liveLink?.login.clock ?? (await this.#storedClock())).now(),
+    this.repository = new Repository(
+      options.store,
+      async () => (this.#liveLink?.login.clock ?? (await this.#storedClock())).now(),
+      options.now,
     );
   }
 
@@ -143,8 +156,9 @@ export class AppsSync {
       };
       try {
         await options.check?.();
-        const changed = await this.#converge(link.transport, options, pass);
-        await note({});
+        const { changed, heldBack } = await this.#converge(link.transport, options, pass);
+        const named = [...heldBack].map(([key, { message }]) => ({ key, reason: message }));
+        await note(named.length > 0 ? { heldBack: named } : {});
         return changed;
       } catch (error) {
         await note({ error: toErrorInfo(error), ...(error instanceof MassDeletion && { massDeletion: error.counts }) });
@@ -171,28 +185,16 @@ export class AppsSync {
     return new ServerClock(this.#options.now, clockOffsetMs, clockSeenAtMs ?? lastSync?.atMs ?? 0);
   }
 
-  /**
-   * There is no outbox to lose: what to upload is worked out afresh in each round, from the local list and the server's.
-   * So a kill, a lost reply or an edit in the middle of a sync needs no care of its own.
-   */
-  async #converge(transport: Transport, { decision = 'ask', repair }: SyncOptions, pass: Pass): Promise<number> {
+  async #converge(transport: Transport, { decision = 'ask', repair }: SyncOptions, pass: Pass): Promise<Converged> {
     const http = this.#options.gate.begin(pass.signal);
     if (repair) await transport.repair?.(http);
-    let changedInAll = 0;
-    for (let round = 0; round < MAX_ROUNDS; round++) {
-      const { document, changed, lacking } = await this.repository.mergeIn(await transport.pull(http), {
-        fromServer: true,
-        decision,
-        pass,
-      });
-      changedInAll += changed;
-      if (lacking.length === 0) return changedInAll;
-      await transport.push(http, document, lacking);
-    }
-    throw new SignetError(
-      'conflict',
-      'The server keeps losing or overwriting what this device uploads. It will be tried again.',
-    );
+    return converge({
+      transport,
+      http,
+      mergeIn: (theirs) => this.repository.mergeIn(theirs, { fromServer: true, decision, pass }),
+      pace: this.#pace,
+      sleep: this.#options.sleep ?? sleep,
+    });
   }
 
   async #connect({ serverUrl, protocol, recoveryKey, assertion, invitation }: Account, work: Pass): Promise<Link> {
@@ -236,6 +238,10 @@ export class AppsSync {
     this.#link?.pass.end();
     this.#link = undefined;
     await store.write([new Table(store, 'mirror').clear()]);
-    await this.#state.update((state) => void Object.assign(state, { account, ...clockState(clock), lastSync: null }));
+    const before = await this.#state.read();
+    const leftAccount = before.account ? await hashOf(before.account) : before.leftAccount;
+    if (account && (await hashOf(account)) !== leftAccount) await this.repository.forgetDeletions();
+    const change = { account, leftAccount, ...clockState(clock), lastSync: null };
+    await this.#state.update((state) => void Object.assign(state, change));
   }
 }

@@ -71,3 +71,8 @@ export function describeSize(sizeBytes: number): string {
 export function release({ buffer, byteLength }: Uint8Array): void {
   if (buffer.byteLength === byteLength) (buffer as { transfer?(length: number): unknown }).transfer?.(0);
 }
+
+/** How many bytes a text has in UTF-8. */
+export function utf8Length(text: string): number {
+  return /[\u0080-\uffff]/.test(text) ? utf8(text).length : text.length;
+}

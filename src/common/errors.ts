@@ -53,9 +53,11 @@ export interface ErrorInfo {
   origin?: string;
   /** With `redirected`: the address that redirects, and whether a permission for its target would help. */
   redirect?: { from: string; isFollowed: boolean };
+  /** With `origin_taken`: the app that holds the origin, and the one that would take its place. */
+  rivals?: Record<'installed' | 'offered', { name: string; launchUrl: string }>;
 }
 
-type Extra = Pick<ErrorInfo, 'origin' | 'redirect'> & { cause?: unknown; httpStatus?: number };
+type Extra = Pick<ErrorInfo, 'origin' | 'redirect' | 'rivals'> & { cause?: unknown; httpStatus?: number };
 
 export class SignetError extends Error {
   override readonly name: string = 'SignetError';
@@ -63,6 +65,7 @@ export class SignetError extends Error {
   readonly httpStatus: number | undefined;
   readonly origin: string | undefined;
   readonly redirect: ErrorInfo['redirect'];
+  readonly rivals: ErrorInfo['rivals'];
 
   constructor(code: ErrorCode, message: string, extra: Extra = {}) {
     super(message, { cause: extra.cause });
@@ -70,6 +73,7 @@ export class SignetError extends Error {
     this.httpStatus = extra.httpStatus;
     this.origin = extra.origin;
     this.redirect = extra.redirect;
+    this.rivals = extra.rivals;
   }
 }
 
@@ -90,8 +94,8 @@ export function messageOf(error: unknown): string {
 
 export function toErrorInfo(error: unknown): ErrorInfo {
   if (!(error instanceof SignetError)) return { code: 'internal_error', message: messageOf(error) };
-  const { code, message, origin, redirect } = error;
-  return { code, message, ...(origin && { origin }), ...(redirect && { redirect }) };
+  const { code, message, origin, redirect, rivals } = error;
+  return { code, message, ...(origin && { origin }), ...(redirect && { redirect }), ...(rivals && { rivals }) };
 }
 
 export function fromErrorInfo({ code, message, ...extra }: ErrorInfo): SignetError {

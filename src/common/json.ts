@@ -1,5 +1,6 @@
 import * as v from 'valibot';
 import { type ErrorCode, messageOf, SignetError } from './errors.ts';
+import { nestsDeeper } from './json-text.ts';
 
 export type JsonObject = Record<string, unknown>;
 
@@ -12,35 +13,13 @@ export function isObject(value: unknown): value is JsonObject {
 /** Any object, passed through whole. valibot's own object schemas copy it and drop keys such as `constructor`. */
 export const anyObject = v.custom<JsonObject>(isObject, 'expected an object');
 
-const QUOTE = 0x22;
-const BACKSLASH = 0x5c;
-
-/** Counts brackets outside strings, so that deep input is refused before the parser allocates for it. */
-function isTooDeep(text: string): boolean {
-  let depth = 0;
-  for (let i = 0; i < text.length; i++) {
-    const unit = text.charCodeAt(i);
-    if (unit === QUOTE) {
-      let backslashes: number;
-      do {
-        i = text.indexOf('"', i + 1);
-        if (i < 0) return false;
-        backslashes = 0;
-        while (text.charCodeAt(i - 1 - backslashes) === BACKSLASH) backslashes++;
-      } while (backslashes % 2 === 1);
-    } else if (unit === 0x5b || unit === 0x7b) {
-      if (++depth > MAX_JSON_DEPTH) return true;
-    } else if (unit === 0x5d || unit === 0x7d) depth--;
-  }
-  return false;
-}
-
 /** `what` names the source in errors, as the subject of a sentence. */
 export function parseJson(text: string, what: string): unknown {
   if (/^\s*</.test(text)) {
     throw new SignetError('bad_json', `${what} is an HTML or XML page, not JSON. A login portal may be in the way.`);
   }
-  if (isTooDeep(text)) throw new SignetError('too_large', `${what} nests deeper than ${MAX_JSON_DEPTH} levels.`);
+  if (nestsDeeper(text, MAX_JSON_DEPTH))
+    throw new SignetError('too_large', `${what} nests deeper than ${MAX_JSON_DEPTH} levels.`);
   try {
     return JSON.parse(text);
   } catch (error) {

@@ -13,8 +13,18 @@ const MAX_TOTAL_BYTES = 128 * MIB;
 const headSchema = v.pick(changeSchema, ['seqnum', 'changeid', 'signature']);
 const recordSchema = v.object({ ...changeSchema.entries, signature: v.optional(changeSchema.entries.signature) });
 
-/** An empty collection has no head. The spec does not say how it looks, so several forms are read. */
-export type Metadata = { head: Head; etag: string } | { head: null; firstSeqnum: number };
+/** What is known of a collection's latest state. An empty one has neither a head nor a tag. */
+export interface Position {
+  head: Head | null;
+  /** The head's `ETag`, exactly as it came. */
+  etag?: string;
+  /** When the server says that it was last put back from a backup, in seconds. */
+  restoredAt?: number;
+}
+
+export interface Metadata extends Position {
+  firstSeqnum: number;
+}
 
 export interface Range {
   start?: string;
@@ -36,18 +46,22 @@ export class QueueApi {
     this.#send = (request) => session.send(http, request);
   }
 
-  async metadata(known?: Head | null): Promise<Metadata> {
+  async metadata(known?: Position | Head | null): Promise<Metadata> {
+    const position = known && 'seqnum' in known ? { head: known } : known;
+    const knownTag = position?.head && (position.etag ?? etagOf(position.head));
     const response = await this.#send({
-      headers: known ? { 'If-None-Match': etagOf(known) } : {},
+      headers: knownTag ? { 'If-None-Match': knownTag } : {},
       alsoAccept: [304, 404],
     });
-    if (response.status === 304 && known) return { head: known, etag: etagOf(known) };
+    if (response.status === 304 && knownTag)
+      return { head: position.head, etag: knownTag, restoredAt: position.restoredAt, firstSeqnum: 0 };
     const json = response.status === 404 ? {} : parseReply(anyObject, jsonOf(response), response);
-    if (!json.changeid || /^(0+|A+)$/.test(String(json.changeid))) {
-      return { head: null, firstSeqnum: json.seqnum === 0 ? 1 : 0 };
-    }
+    const restoredAt = typeof json.restored_at === 'number' ? json.restored_at : undefined;
+    // The spec does not say how an empty collection looks, so several forms are read.
+    if (!json.changeid || (typeof json.changeid === 'string' && /^(0+|A+)$/.test(json.changeid)))
+      return { head: null, restoredAt, firstSeqnum: json.seqnum === 0 ? 1 : 0 };
     const head = parseReply(headSchema, json, response);
-    return { head, etag: etagOf(head) };
+    return { head, etag: response.headers.get('ETag') || etagOf(head), restoredAt, firstSeqnum: 0 };
   }
 
   /** All records in a range, as of one head. Null if the collection moved on meanwhile. */
@@ -74,26 +88,39 @@ export class QueueApi {
 
   /** The changes from `since` on, that one included. Null if the log no longer reaches back that far. */
   async changes(since: number, limit?: number): Promise<Change[] | null> {
+    return (await this.taggedChanges(since, limit))?.list ?? null;
+  }
+
+  /** The same, with the `ETag` of the last page. */
+  async taggedChanges(since: number, limit?: number): Promise<{ list: Change[]; etag?: string } | null> {
     const changes: Change[] = [];
+    let etag: string | undefined;
     const refusal = await this.#pages(
       { path: '/changes', query: { since, limit }, alsoAccept: [416] },
       'since',
       (page, response) => {
+        etag = response.headers.get('ETag') || undefined;
         // The spec writes this list in brackets and in braces.
         const list = isObject(page.changes) ? Object.values(page.changes) : page.changes;
         for (const change of parseReply(v.array(changeSchema), list, response)) changes.push(change);
       },
     );
-    return refusal ? null : changes;
+    return refusal ? null : { list: changes, etag };
   }
 
   /** Appends changes to the head with this ETag, or to an empty collection. False if the head is another by now. */
   async write(changes: Change[], etag: string | null): Promise<boolean> {
+    return (await this.append(changes, etag)) !== null;
+  }
+
+  /** The same, and returns the new `ETag` if the reply has one. Null if the head is another by now. */
+  async append(changes: Change[], etag: string | null): Promise<string | undefined | null> {
     const [{ key, ...single }] = changes as [Change];
     const request =
       changes.length === 1 ? { path: `/records/${key}`, json: single } : { path: '/records', json: { changes } };
     const headers: Record<string, string> = etag ? { 'If-Match': etag } : { 'If-None-Match': '*' };
-    return (await this.#send({ ...request, headers, alsoAccept: [412] })).status !== 412;
+    const response = await this.#send({ ...request, headers, alsoAccept: [412] });
+    return response.status === 412 ? null : response.headers.get('ETag') || undefined;
   }
 
   /** Follows `next` through the query parameter `cursor`. Returns true if a page was refused. */

@@ -6,6 +6,8 @@ import { type Bytes, concatBytes, KIB, MIB, sha256, toBase64Url, utf8 } from '..
 export const MAX_PAYLOAD_LENGTH = 256 * KIB;
 export const MAX_BATCH_CHANGES = 500;
 export const MAX_BATCH_BYTES = 4 * MIB;
+/** What the companion server keeps for one account. */
+export const QUOTA_BYTES = 64 * MIB;
 /** What the first change follows: 32 zero bytes. */
 export const NO_CHANGEID = 'A'.repeat(43);
 

@@ -2,18 +2,21 @@ import type { Login } from '../account/login.ts';
 import { Lazy, mapBounded } from '../common/async.ts';
 import { type Bytes, describeSize, utf8 } from '../common/bytes.ts';
 import { hasCode, SignetError } from '../common/errors.ts';
+import type { Now } from '../common/time.ts';
 import type { Http } from '../net/http.ts';
 import type { Store } from '../storage/store.ts';
-import { QueueApi } from './api.ts';
-import { type Change, etagOf, MAX_BATCH_BYTES, MAX_BATCH_CHANGES, NO_CHANGEID } from './chain.ts';
-import { Cipher, EMPTY_DIGEST, MAX_VALUE_BYTES, xor } from './cipher.ts';
+import { type Metadata, QueueApi } from './api.ts';
+import { type RecordWrite, toBatches } from './batches.ts';
+import { type Change, etagOf, NO_CHANGEID } from './chain.ts';
+import { Cipher, EMPTY_DIGEST, MAX_VALUE_BYTES, type Opened, xor } from './cipher.ts';
 import { digestOf, Mirror, type Snapshot } from './mirror.ts';
 import { Session } from './session.ts';
 import { applyChanges, checkHead, PARALLEL_CRYPTO, readRecords } from './verify.ts';
 
 const MAX_RESYNCS = 5;
-/** A change's other fields, and the overhead of its payload, in a request's JSON. */
-const CHANGE_OVERHEAD_BYTES = 400;
+/** The name of the record that says when a holder of the key last accepted a broken history. */
+const REPAIR_NAME = '';
+const NOTHING: Snapshot = { head: null, records: new Map() };
 
 export interface QueueCollectionOptions {
   name: string;
@@ -26,27 +29,6 @@ export interface QueueCollectionOptions {
 /** Values by name, that have to reach the server in one batch. */
 export type WriteGroup = [name: string, value: string][];
 
-type Write = { key: string; value: string | null };
-
-/** Packs groups into batches without splitting one. */
-function toBatches(groups: Write[][]): Write[][] {
-  const batches: Write[][] = [];
-  let roomBytes = 0;
-  for (const group of groups) {
-    const sizeBytes = group.reduce(
-      (sum, { value }) => sum + (utf8(value ?? '').length * 4) / 3 + CHANGE_OVERHEAD_BYTES,
-      0,
-    );
-    if (sizeBytes > roomBytes || (batches.at(-1)?.length ?? 0) + group.length > MAX_BATCH_CHANGES) {
-      batches.push([]);
-      roomBytes = MAX_BATCH_BYTES - CHANGE_OVERHEAD_BYTES;
-    }
-    batches.at(-1)?.push(...group);
-    roomBytes -= sizeBytes;
-  }
-  return batches;
-}
-
 /**
  * One end-to-end encrypted collection of text values. The server learns neither names nor values, so a value has to
  * hold its own name. Nothing is ever deleted: write a tombstone, since a null payload leaves no trace after compaction.
@@ -57,10 +39,12 @@ export class QueueCollection {
   readonly #mirror: Mirror;
   readonly #cipher: Lazy<Cipher>;
   readonly #stored: Lazy<{ snapshot: Snapshot }>;
+  readonly #now: Now;
   #firstSeqnum = 0;
 
   constructor({ name, login, secret, store }: QueueCollectionOptions) {
     this.#session = new Session(login, name);
+    this.#now = () => login.clock.now();
     this.#mirror = new Mirror(store, name);
     this.#cipher = new Lazy(() => Cipher.derive(secret, name));
     this.#stored = new Lazy(async () => ({ snapshot: await this.#mirror.load() }));
@@ -78,9 +62,10 @@ export class QueueCollection {
   /** Catches up with the server, verifying all that it sends, and returns every value. */
   async pull(http: Http): Promise<string[]> {
     const { snapshot } = await this.#stored.get();
-    const next = await this.#fetch(this.api(http), snapshot);
+    const next = await this.#follow(this.api(http), snapshot);
     await this.#commit(next);
-    return [...next.records.values()].map(({ value }) => value);
+    const repair = await this.#repairIn(next);
+    return [...next.records.values()].filter((record) => record !== repair).map(({ value }) => value);
   }
 
   /** Writes on top of the last pull. False if another device wrote first: pull, merge, and try again. */
@@ -101,23 +86,33 @@ export class QueueCollection {
   }
 
   /**
-   * Accepts the server's history as it now is, after `tampering`. Records that our keys sealed are kept, and the rest
-   * are dropped. The caller then pushes whatever the server lacks.
+   * Accepts the server's history as it now is, after `tampering`, for all of the account's devices. Records that our
+   * keys sealed are kept, and the rest are dropped. The caller then pushes whatever the server lacks.
    */
   async repair(http: Http): Promise<void> {
-    const [api, cipher, stored] = [this.api(http), await this.#cipher.get(), await this.#stored.get()];
-    try {
+    const [api, { snapshot }] = [this.api(http), await this.#stored.get()];
+    for (let tries = 0; tries < MAX_RESYNCS; tries++) {
       // Another device may have repaired it already.
-      return await this.#commit(await this.#fetch(api, { head: null, records: new Map() }));
-    } catch (error) {
-      if (!hasCode(error, 'tampering')) throw error;
+      const next = (await this.#follow(api, snapshot).catch(nullIfTampered)) ?? (await this.#mend(api, snapshot));
+      if (next) return this.#commit(next);
     }
-    const { head } = await api.metadata();
-    const received = head && (await api.records(etagOf(head)));
-    if (!received) throw changedMeanwhile();
+    throw changedMeanwhile();
+  }
+
+  /** Null if another device wrote meanwhile. */
+  async #mend(api: QueueApi, known: Snapshot): Promise<Snapshot | null> {
+    const cipher = await this.#cipher.get();
+    const atMs = Math.max(Math.round(this.#now()), (await this.#repairedAtMs(known)) + 1);
+    const note = { key: await cipher.keyFor(REPAIR_NAME), value: JSON.stringify({ repair: { atMs } }) };
+    const whole = await this.#fetch(api, NOTHING).catch(nullIfTampered);
+    if (whole) return this.#write(api, whole, [note]);
+
+    const { head, etag, restoredAt } = await api.metadata();
+    const received = etag && (await api.records(etag));
+    if (!received) return null;
     const opened = await mapBounded(received, PARALLEL_CRYPTO, (record) => cipher.open(record));
     const sound = opened.filter((record) => record !== null);
-    if (sound.length === 0 && received.length > 0 && !stored.snapshot.head) {
+    if (sound.length === 0 && received.length > 0 && !known.head) {
       throw new SignetError(
         'bad_key',
         'This recovery key opens none of the records. It belongs to other data, so they were left alone.',
@@ -125,40 +120,73 @@ export class QueueCollection {
     }
 
     // Sealing each record again gives it a changeid that verifies, and the last one a digest that covers them all.
-    const writes: Write[] = [
+    const writes: RecordWrite[] = [
       ...received.filter((_, index) => !opened[index]).map(({ key }) => ({ key, value: null })),
       ...sound.map(({ key, value }) => ({ key, value })),
-      { key: await cipher.keyFor(''), value: '' },
+      note,
     ];
-    let snapshot: Snapshot | null = { head, records: new Map(sound.map((record) => [record.key, record])) };
+    let snapshot: Snapshot | null = {
+      head,
+      etag,
+      restoredAt,
+      records: new Map(sound.map((record) => [record.key, record])),
+    };
     for (const batch of toBatches(writes.map((write) => [write])))
       snapshot = snapshot && (await this.#write(api, snapshot, batch));
-    if (!snapshot) throw changedMeanwhile();
-    await this.#commit(snapshot);
+    return snapshot;
+  }
+
+  /**
+   * Catches up. A history that does not continue ours is taken only if it verifies by itself, and either a holder of the
+   * key has repaired it since we last looked, or the server says that it was restored since.
+   */
+  async #follow(api: QueueApi, known: Snapshot): Promise<Snapshot> {
+    try {
+      return await this.#fetch(api, known);
+    } catch (error) {
+      const whole =
+        hasCode(error, 'tampering') && known.head && (await this.#fetch(api, NOTHING).catch(nullIfTampered));
+      if (!whole) throw error;
+      const wasRestored = (whole.restoredAt ?? 0) > (known.restoredAt ?? 0);
+      if (wasRestored || (await this.#repairedAtMs(whole)) > (await this.#repairedAtMs(known))) return whole;
+      throw error;
+    }
+  }
+
+  /** A caller may have its own record of that name, which is then no repair. */
+  async #repairIn({ records }: Snapshot): Promise<Opened | undefined> {
+    const record = records.get(await (await this.#cipher.get()).keyFor(REPAIR_NAME));
+    return record && /^\{"repair":\{"atMs":\d+\}\}$/.test(record.value) ? record : undefined;
+  }
+
+  async #repairedAtMs(snapshot: Snapshot): Promise<number> {
+    const record = await this.#repairIn(snapshot);
+    return record ? JSON.parse(record.value).repair.atMs : 0;
   }
 
   async #fetch(api: QueueApi, known: Snapshot): Promise<Snapshot> {
     const cipher = await this.#cipher.get();
     for (let tries = 0; tries < MAX_RESYNCS; tries++) {
-      const metadata = await api.metadata(known.head);
-      await checkHead(cipher, known.head, metadata.head);
-      if (!metadata.head) this.#firstSeqnum = metadata.firstSeqnum;
-      if (
-        !metadata.head ||
-        (metadata.head.changeid === known.head?.changeid && metadata.head.seqnum === known.head.seqnum)
-      )
-        return known;
+      const { head, etag, restoredAt, firstSeqnum }: Metadata = await api.metadata(known);
+      await checkHead(cipher, known.head, head);
+      this.#firstSeqnum = firstSeqnum;
+      if (!head || !etag || (head.changeid === known.head?.changeid && head.seqnum === known.head.seqnum))
+        return etag === known.etag && restoredAt === known.restoredAt ? known : { ...known, etag, restoredAt };
 
-      const changes = known.head && (await api.changes(known.head.seqnum + 1));
-      if (known.head && changes) return applyChanges(cipher, { ...known, head: known.head }, changes, metadata.head);
-      const records = await api.records(metadata.etag);
-      if (records) return readRecords(cipher, known, records, metadata.head);
+      const changes = known.head && (await api.taggedChanges(known.head.seqnum + 1));
+      if (known.head && changes) {
+        const next = await applyChanges(cipher, { ...known, head: known.head }, changes.list, head);
+        // The changes may reach past the head that the metadata's tag is for.
+        return { ...next, restoredAt, etag: next.head?.seqnum === head.seqnum ? etag : changes.etag };
+      }
+      const records = await api.records(etag);
+      if (records) return { ...(await readRecords(cipher, known, records, head)), etag, restoredAt };
     }
     throw changedMeanwhile();
   }
 
   /** Appends one batch, and returns the snapshot after it; null on a 412. */
-  async #write(api: QueueApi, before: Snapshot, batch: Write[]): Promise<Snapshot | null> {
+  async #write(api: QueueApi, before: Snapshot, batch: RecordWrite[]): Promise<Snapshot | null> {
     const cipher = await this.#cipher.get();
     const records = new Map(before.records);
     const changes: Change[] = [];
@@ -177,9 +205,10 @@ export class QueueCollection {
       records.set(key, { key, seqnum, value, mark });
       changes.push(change);
     }
-    if (!(await api.write(changes, before.head && etagOf(before.head)))) return null;
+    const etag = await api.append(changes, before.head && (before.etag ?? etagOf(before.head)));
+    if (etag === null) return null;
     const { seqnum, changeid, signature } = changes.at(-1) as Change;
-    return { head: { seqnum, changeid, signature }, records };
+    return { head: { seqnum, changeid, signature }, etag, restoredAt: before.restoredAt, records };
   }
 
   /** A kill before this leaves the mirror behind the server, and the next pull reads our own changes back. */
@@ -188,6 +217,11 @@ export class QueueCollection {
     if (snapshot !== stored.snapshot) await this.#mirror.save(stored.snapshot, snapshot);
     stored.snapshot = snapshot;
   }
+}
+
+function nullIfTampered(error: unknown): null {
+  if (hasCode(error, 'tampering')) return null;
+  throw error;
 }
 
 function changedMeanwhile(): SignetError {

@@ -1,11 +1,11 @@
 import type { Bytes } from '../common/bytes.ts';
 import { type Store, Table } from '../storage/store.ts';
+import type { Position } from './api.ts';
 import type { Head } from './chain.ts';
 import { EMPTY_DIGEST, type Opened, xor } from './cipher.ts';
 
 /** The server's collection as it was last verified. */
-export interface Snapshot {
-  head: Head | null;
+export interface Snapshot extends Position {
   records: Map<string, Opened>;
 }
 
@@ -19,17 +19,23 @@ export function digestOf(records: Iterable<Opened>): Bytes {
 export class Mirror {
   readonly #store: Store;
   readonly #heads: Table<Head | null>;
+  readonly #tags: Table<Omit<Position, 'head'>>;
   readonly #records: Table<Opened>;
 
   constructor(store: Store, collection: string) {
     this.#store = store;
     this.#heads = new Table<Head | null>(store, 'mirror').within('queue').within(collection);
+    this.#tags = new Table<Omit<Position, 'head'>>(store, 'mirror').within('queue').within(collection);
     this.#records = new Table<Opened>(store, 'mirror').within('records').within(collection);
   }
 
   async load(): Promise<Snapshot> {
-    const [head = null, records] = await Promise.all([this.#heads.get('head'), this.#records.values()]);
-    return { head, records: new Map(records.map((record) => [record.key, record])) };
+    const [head = null, tags, records] = await Promise.all([
+      this.#heads.get('head'),
+      this.#tags.get('tags'),
+      this.#records.values(),
+    ]);
+    return { head, ...tags, records: new Map(records.map((record) => [record.key, record])) };
   }
 
   /** Writes only what differs. Records are never edited in place, so that is what is not the same object. */
@@ -38,6 +44,7 @@ export class Mirror {
     const changed = [...after.records.values()].filter((record) => before.records.get(record.key) !== record);
     return this.#store.write([
       this.#heads.put('head', after.head),
+      this.#tags.put('tags', { etag: after.etag, restoredAt: after.restoredAt }),
       ...gone.map((key) => this.#records.delete(key)),
       ...changed.map(({ key, seqnum, value, mark }) => this.#records.put(key, { key, seqnum, value, mark })),
     ]);

@@ -15,6 +15,7 @@ import { type App, type Log, refuse } from './http.ts';
 import { pushRoutes } from './push/routes.ts';
 import { PushService } from './push/service.ts';
 import { queueRoutes } from './queue/routes.ts';
+import { noticeRestore } from './restores.ts';
 import { type Catalog, latestTimestamp } from './settings/catalog.ts';
 import { settingsRoutes } from './settings/routes.ts';
 
@@ -63,6 +64,7 @@ function syncRoutes(app: App, database: Database, push: PushService, options: Ap
     accounts,
     now,
     logLength,
+    restoredAtMs: noticeRestore(database, now()),
     onWrite(caller): void {
       try {
         database.transaction(() => accounts.endpointsBeside(caller).map((endpoint) => waker.wake(endpoint)));

@@ -1,13 +1,22 @@
 import { createRecoveryKey } from '../../src/account/recovery-key.ts';
 import { isApp } from '../../src/apps/document.ts';
+import { readAppsFile } from '../../src/apps/file.ts';
 import { AppsSync } from '../../src/apps/sync.ts';
 import { Gate } from '../../src/net/gate.ts';
 import { createApp } from '../../src/server/app.ts';
 import { Database } from '../../src/server/database.ts';
+import { markAsBackup } from '../../src/server/restores.ts';
 import { MemoryStore } from '../../src/storage/memory-store.ts';
 
 export const ORIGIN = 'http://127.0.0.1:1';
 export const originOf = (name) => `https://${name}.example`;
+
+/** A value that nests this many levels. */
+export const nested = (levels, core = 1) => (levels === 0 ? core : { a: nested(levels - 1, core) });
+
+/** A row as version 0.1 stored it, with no check at the door. */
+export const putRow = (store, origin, entry) =>
+  store.write([{ op: 'put', table: 'apps', key: origin, value: { origin, entry, sync: false, isHidden: false } }]);
 
 /** The companion server's real routes, called in process. `intercept` stands between it and every device. */
 export async function syncWorld(protocol = 'queue', options = {}) {
@@ -42,13 +51,36 @@ export async function syncWorld(protocol = 'queue', options = {}) {
   world.take = () =>
     world.requests.splice(0).map(({ line, status }) => `${line.replace(/[\w-]{43}/g, 'KEY')} ${status}`);
 
-  world.device = ({ store = new MemoryStore(), skewMs = 0, fetch = world.fetch } = {}) => {
-    const now = () => world.now() + skewMs;
-    const gate = new Gate({ fetch, store, now, isConfigured: () => true });
-    const apps = new AppsSync({ store, gate, now });
+  /** Returns what puts the lists back as they are now: as `signet restore` does, or else behind the server's back. */
+  world.backUp = () => {
+    const tables = ['queue_changes', 'documents'].map((name) => [name, world.database.all(`SELECT * FROM ${name}`)]);
+    return ({ isDeclared }) => {
+      for (const [name, rows] of tables) {
+        world.database.run(`DELETE FROM ${name}`);
+        for (const row of rows.map(Object.values))
+          world.database.run(`INSERT INTO ${name} VALUES (${row.map(() => '?')})`, ...row);
+      }
+      if (isDeclared) markAsBackup(world.database, world.now());
+      world.restart();
+    };
+  };
+
+  /** `code` stands in for this version's classes. */
+  world.device = ({
+    store = new MemoryStore(),
+    skewMs = 0,
+    fetch = world.fetch,
+    sleep,
+    code = { AppsSync, Gate },
+  } = {}) => {
+    const clock = { skewMs };
+    const now = () => world.now() + clock.skewMs;
+    const gate = new code.Gate({ fetch, store, now, isConfigured: () => true });
+    const apps = new code.AppsSync({ store, gate, now, sleep });
     const { repository } = apps;
     return {
       apps,
+      clock,
       store,
       gate,
       repository,
@@ -61,6 +93,7 @@ export async function syncWorld(protocol = 'queue', options = {}) {
           installOrigin: originOf(name),
           ...more,
         }),
+      import: (json, options) => repository.import(readAppsFile(Buffer.from(JSON.stringify(json)), options), options),
       uninstall: (name) => repository.uninstall(originOf(name)),
       entry: async (name) => (await repository.row(originOf(name)))?.entry,
       names: async () =>

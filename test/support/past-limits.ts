@@ -1,6 +1,6 @@
 // Goes past each limit, and prints what came of it. The test runs this in a process with little memory.
 import { randomUUID } from 'node:crypto';
-import { parseDocumentFile } from '../../src/apps/document.ts';
+import { readAppsFile } from '../../src/apps/file.ts';
 import { Icons } from '../../src/apps/icons.ts';
 import { Grants } from '../../src/background/external/grants.ts';
 import { MIB } from '../../src/common/bytes.ts';
@@ -83,9 +83,9 @@ const CASES = {
   'push frame': () => parseFrame(JSON.stringify({ messageType: 'hello', uaid: 'a', more: ' '.repeat(MIB) })),
   'channels of one owner': () => registerForEver(() => 'one'),
   'channels in all': () => registerForEver(String),
-  import: () => parseDocumentFile(new Uint8Array(100 * MIB)),
-  entry: () => parseDocumentFile(Buffer.from(JSON.stringify({ 'https://a.example': { a: ' '.repeat(3 * MIB) } }))),
-  icon: () => new Icons(store, gate, Date.now).get(URL, `${URL}/icon.png`),
+  import: () => readAppsFile(new Uint8Array(100 * MIB)),
+  entry: () => readAppsFile(Buffer.from(JSON.stringify({ 'https://a.example': { a: ' '.repeat(3 * MIB) } }))),
+  icon: () => new Icons(store, gate, Date.now).get(URL, [`${URL}/icon.png`]),
   'many pages': () => pagesOf(''),
   'large pages': () => pagesOf(' '.repeat(4 * MIB)),
   follows: followForEver,

@@ -2,8 +2,9 @@ import { zipSync } from 'fflate';
 import * as Hawk from 'hawk';
 import { describe, expect, test } from 'vitest';
 import { parseRecoveryKey } from '../../src/account/recovery-key.ts';
-import { parseDocumentFile } from '../../src/apps/document.ts';
-import { parseManifest, viewOf } from '../../src/apps/manifest.ts';
+import { readAppsFile } from '../../src/apps/file.ts';
+import { parseManifest } from '../../src/apps/manifest.ts';
+import { viewOf } from '../../src/apps/view.ts';
 import { SignetError } from '../../src/common/errors.ts';
 import { MAX_JSON_DEPTH, parseJson } from '../../src/common/json.ts';
 import { parseLayer } from '../../src/config/layer.ts';
@@ -198,7 +199,7 @@ describe('damaged input gets a typed error or a right answer', () => {
 
   test('an import', () =>
     fuzz(json({ 'https://a.example': { manifest: MANIFEST, last_modified: 1 } }), (input) =>
-      expect(parseDocumentFile(input)).toBeInstanceOf(Map),
+      expect(readAppsFile(input).document).toBeInstanceOf(Map),
     ));
 
   test('a recovery key', () =>

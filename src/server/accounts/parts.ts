@@ -11,4 +11,6 @@ export interface SyncParts {
   onWrite(caller: Caller): void;
   /** How many of a collection's changes are kept. */
   logLength?: number;
+  /** When the database was last put back from a backup. */
+  restoredAtMs?: number;
 }

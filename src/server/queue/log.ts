@@ -1,8 +1,7 @@
 import { MIB } from '../../common/bytes.ts';
-import type { Change, Head } from '../../queue/chain.ts';
+import { type Change, type Head, QUOTA_BYTES } from '../../queue/chain.ts';
 import type { Database } from '../database.ts';
 
-export const QUOTA_BYTES = 64 * MIB;
 const MAX_PAGE_BYTES = 8 * MIB;
 /** A row's other columns, so that empty records count against the quota too. */
 const ROW_BYTES = 200;

@@ -1,5 +1,6 @@
 import * as v from 'valibot';
 import { describeSize, KIB } from '../../common/bytes.ts';
+import { SECOND_MS } from '../../common/time.ts';
 import {
   type Change,
   changeidOf,
@@ -11,13 +12,14 @@ import {
   MAX_PAYLOAD_LENGTH,
   NO_CHANGEID,
   nameSchema,
+  QUOTA_BYTES,
 } from '../../queue/chain.ts';
 import { type Caller, deviceSchema, endpointSchema } from '../accounts/accounts.ts';
 import { Grants } from '../accounts/grants.ts';
 import type { SyncParts } from '../accounts/parts.ts';
 import { type App, parseBody, type RequestContext, readRequestText, refuse } from '../http.ts';
 import { Authenticator } from './authenticate.ts';
-import { migrateQueue, QUOTA_BYTES, QueueLog } from './log.ts';
+import { migrateQueue, QueueLog } from './log.ts';
 
 export const QUEUE_LOGIN_PATH = '/sync/queue';
 const COLLECTION = `${QUEUE_LOGIN_PATH}/:collection{[\\w-]+}`;
@@ -61,19 +63,20 @@ function etagHeader(head: Head | undefined): Record<string, string> {
   return head ? { ETag: etagOf(head) } : {};
 }
 
-/** Applies `If-Match`, and says whether `If-None-Match` names the head. Proxies may have quoted or weakened the tag. */
+/** Applies `If-Match`, and says whether `If-None-Match` names the head. Proxies may have quoted, weakened or extended the tag. */
 function checkPreconditions(context: RequestContext, head: Head | undefined): boolean {
   const names = (header: string): boolean | undefined =>
     context.req
       .header(header)
       ?.split(',')
-      .some((tag) => head !== undefined && ['*', etagOf(head)].includes(tag.trim().replace(/^W\/|"/g, '')));
+      .map((tag) => tag.trim().replace(/^W\/|"/g, ''))
+      .some((tag) => head !== undefined && (tag === '*' || `${tag}-`.startsWith(`${etagOf(head)}-`)));
   if (names('If-Match') === false) refuse(412, 'The collection has changed.', etagHeader(head));
   return names('If-None-Match') ?? false;
 }
 
 /** Queue-Sync: a login, and for each collection its records and its log of changes. */
-export function queueRoutes(app: App, { database, accounts, now, onWrite, logLength }: SyncParts): void {
+export function queueRoutes(app: App, { database, accounts, now, onWrite, logLength, restoredAtMs }: SyncParts): void {
   migrateQueue(database);
   const grants = new Grants(now);
   const authenticator = new Authenticator(grants, now);
@@ -137,7 +140,14 @@ export function queueRoutes(app: App, { database, accounts, now, onWrite, logLen
     return context.json({ id, key, collections: Object.fromEntries(collections) });
   });
 
-  read('', ({ name, head }) => ({ name, seqnum: null, changeid: null, signature: null, ...head }));
+  read('', ({ name, head }) => ({
+    name,
+    seqnum: null,
+    changeid: null,
+    signature: null,
+    ...head,
+    ...(restoredAtMs && { restored_at: restoredAtMs / SECOND_MS }),
+  }));
   read('/records', ({ log }, context) => {
     const { start = '', end = LAST_KEY } = context.req.query();
     const { page, next } = log.records(start, end, pageLength(context));

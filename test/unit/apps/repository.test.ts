@@ -1,13 +1,17 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { normaliseOrigin, parseDocumentFile } from '../../../src/apps/document.ts';
-import { makeManifest, parseManifest, viewOf } from '../../../src/apps/manifest.ts';
+import { normaliseOrigin } from '../../../src/apps/document.ts';
+import { readAppsFile } from '../../../src/apps/file.ts';
+import { makeManifest, parseManifest } from '../../../src/apps/manifest.ts';
+import { viewOf } from '../../../src/apps/view.ts';
 import { originOf, syncWorld } from '../../support/apps-rig.ts';
 import { hasRealData, realPath } from '../../support/real-data.ts';
 
 const ORIGIN = 'https://app.example';
-const view = (manifest, locales = ['en']) =>
-  viewOf(ORIGIN, { manifest, manifest_url: `${ORIGIN}/static/m.json` }, locales);
+function view(manifest, locales = ['en']) {
+  const shown = viewOf(ORIGIN, { manifest, manifest_url: `${ORIGIN}/static/m.json` }, locales);
+  return { ...shown, iconUrl: shown.iconUrls[0] ?? null };
+}
 
 describe('the list', () => {
   test("an entry has the spec's fields, and installing it again keeps its receipts", async () => {
@@ -64,7 +68,7 @@ describe('an imported file', () => {
     Buffer.from(`\ufeff${text}`, 'utf16le'),
     Buffer.from(`\ufeff${text}`, 'utf16le').swap16(),
   ])('reads the same in encoding %#', (bytes) => {
-    expect(parseDocumentFile(bytes).get(ORIGIN).manifest.name).toBe('Zoë 日本');
+    expect(readAppsFile(bytes).document.get(ORIGIN).manifest.name).toBe('Zoë 日本');
   });
 
   test.each([
@@ -76,7 +80,7 @@ describe('an imported file', () => {
     [JSON.stringify({ [ORIGIN]: { manifest: { name: 'x'.repeat(3e6) } } }), /larger than the 2 MiB/],
     [Buffer.alloc(33 * 2 ** 20), /larger than the 32 MiB/],
   ])('is refused with its cause, case %#', (content, message) => {
-    expect(() => parseDocumentFile(Buffer.from(content))).toThrow(message);
+    expect(() => readAppsFile(Buffer.from(content))).toThrow(message);
   });
 });
 

@@ -1,14 +1,21 @@
 import { expect, test } from 'vitest';
+import { createRecoveryKey } from '../../../src/account/recovery-key.ts';
 import { compareVersions } from '../../../src/apps/merge.ts';
 import { HOUR_MS } from '../../../src/common/time.ts';
 import { MemoryStore } from '../../../src/storage/memory-store.ts';
-import { syncWorld } from '../../support/apps-rig.ts';
+import { nested, originOf, putRow, syncWorld } from '../../support/apps-rig.ts';
 import { isLongRun } from '../../support/scratch.ts';
 import { mortalStore, seeded } from '../../support/seeded.ts';
 
 const NAMES = ['a', 'b', 'c', 'd'];
 
-/** Five devices edit and sync at once, with skewed clocks, offline spells, lost replies, and kills at any store call. */
+const SKEWS_MS = [0, 1, -1, 30, -30, 40_000].map((hours) => hours * HOUR_MS);
+
+/**
+ * Five devices edit, import and sync at once, with clocks that are wrong and get set, offline spells, lost replies, and
+ * kills at any store call. Some hold entries that nobody can read, the last visits another account, and the server is
+ * put back from backups.
+ */
 async function runSchedule(protocol, seed, totals) {
   const random = seeded(seed);
   let [nowMs, isStormy] = [Date.UTC(2026, 0, 1), false];
@@ -30,62 +37,124 @@ async function runSchedule(protocol, seed, totals) {
       if (isStormy && random.chance(0.1)) throw new TypeError('lost', totals.lostReplies++);
       return response;
     };
-    Object.assign(slot, { life, device: world.device({ store: life.store, skewMs: slot.skewMs, fetch }) });
+    const sleep = async () => {};
+    Object.assign(slot, { life, device: world.device({ store: life.store, skewMs: slot.skewMs, fetch, sleep }) });
   }
   async function act(slot, job) {
     if (slot.life.isDead) boot(slot);
     const expected = (error) =>
-      expect(['network_error', 'not_found', 'conflict'], `seed ${seed}: ${error.message}`).toContain(error.code);
+      expect(
+        ['network_error', 'not_found', 'conflict', 'too_large', 'tampering', 'signed_out', 'login_failed'],
+        `seed ${seed}: ${error.message}`,
+      ).toContain(error.code);
     await Promise.race([job(slot.device).catch(expected), slot.death]);
   }
 
-  const slots = Array.from({ length: 5 }, () => {
+  const slots = Array.from({ length: 5 }, (_, index) => {
     const disk = new MemoryStore();
     const write = disk.write.bind(disk);
     disk.write = (writes) =>
       write(writes).then(
-        () => void made.push(...writes.filter(({ table }) => table === 'apps').map(({ value }) => value)),
+        () =>
+          void made.push(
+            ...writes.filter(({ table, value }) => table === 'apps' && value).map(({ value }) => ({ ...value, index })),
+          ),
       );
-    return { disk, skewMs: random.pick([0, 1, -1, 30, -30]) * HOUR_MS };
+    return { disk, skewMs: random.pick(SKEWS_MS) };
   });
   for (const slot of slots) boot(slot);
   await Promise.all(slots.map(({ device }) => device.apps.signIn(world.account)));
 
+  const [home, traveller] = [slots[0], slots[4]];
+  await home.device.sync(await home.device.install('kept'));
+  await traveller.device.sync();
+  const otherAccount = { ...world.account, recoveryKey: await createRecoveryKey() };
+
+  function chooseEdit(slot, installData) {
+    const name = random.pick(NAMES);
+    const entry = {
+      manifest: { name },
+      install_data: installData,
+      last_modified: nowMs / 1000 - random.pick([0, 7200]),
+    };
+    const [restore, isDeleted] = [random.chance(0.5), random.chance(0.3)];
+    const count = (kind, edit) => (device) => edit(device, totals[kind]++);
+    return random.pick([
+      ...Array(5).fill((device) => device.install(name, { installData })),
+      ...Array(2).fill((device) => device.uninstall(name)),
+      count('imports', (device) =>
+        device.import({ [`${originOf(name)}:443/`]: isDeleted ? { ...entry, deleted: true } : entry }, { restore }),
+      ),
+      count('oddEntries', async (device) => {
+        const refusal = await device.install(name, { manifest: nested(63) }).catch((error) => error);
+        expect(refusal?.code).toBe('too_large');
+        await putRow(slot.disk, originOf(`odd${installData.replace(' ', '-')}`), { ...entry, manifest: nested(64) });
+      }),
+    ]);
+  }
+  async function changeAccount({ apps, uninstall }) {
+    const isAway = (await apps.state()).account?.recoveryKey === otherAccount.recoveryKey;
+    if (isAway) await uninstall('kept');
+    await apps.signOut();
+    await apps.signIn(isAway ? world.account : otherAccount);
+    totals.accountChanges++;
+  }
+
   isStormy = true;
+  let [restore, wasRolledBack] = [world.backUp(), false];
   for (let step = 0; step < 6; step++) {
     nowMs += random.pick([0, 1, 1000, HOUR_MS]);
+    if (random.chance(0.2)) restore = world.backUp();
+    else if (random.chance(0.15)) {
+      const isDeclared = random.chance(0.6);
+      wasRolledBack ||= !isDeclared;
+      restore({ isDeclared }, totals.restores++);
+    }
     await Promise.all(
       slots.map(async (slot, index) => {
         if (random.chance(0.2)) slot.isOffline = !slot.isOffline;
-        const name = random.pick(NAMES);
-        const edit = random.chance(0.7)
-          ? (device) => device.install(name, { installData: `${step} ${index}` })
-          : (device) => device.uninstall(name);
+        if (random.chance(0.1)) {
+          slot.skewMs = random.pick([0, 0, ...SKEWS_MS]);
+          slot.device.clock.skewMs = slot.skewMs;
+          totals.clockChanges++;
+        }
+        if (slot === traveller && random.chance(0.4)) await act(slot, changeAccount);
         await Promise.all([
-          random.chance(0.5) && act(slot, edit),
+          random.chance(0.5) && act(slot, chooseEdit(slot, `${step} ${index}`)),
           random.chance(0.35) && act(slot, (device) => device.sync()),
         ]);
       }),
     );
   }
   isStormy = false;
-  for (const slot of [...slots, ...slots.slice(0, -1)]) {
-    if (slot.life.isDead) boot(slot);
-    await slot.device.sync();
+  for (const slot of slots) if (slot.life.isDead) boot(slot);
+  await traveller.device.apps.signIn(world.account);
+  let repairs = 0;
+  for (const { device } of [...slots, ...slots.slice(0, -1)]) {
+    await device.sync().catch((error) => {
+      if (error.code !== 'tampering') throw error;
+      repairs++;
+      return device.sync({ repair: true });
+    });
   }
+  expect(repairs, `seed ${seed}: one repair at most`).toBeLessThanOrEqual(Number(wasRolledBack));
 
   const documents = await Promise.all(slots.map(({ device }) => device.repository.document()));
-  for (const document of documents) expect(document, `seed ${seed}: converged`).toEqual(documents[0]);
+  const [final] = documents;
+  for (const document of documents) expect(document, `seed ${seed}: converged`).toEqual(final);
+  expect(final.get(originOf('kept')).deleted, `seed ${seed}: no deletion changed accounts`).toBeUndefined();
+  for (const { last_modified: stamp } of final.values())
+    expect(stamp, `seed ${seed}: no stamp in the future`).toBeLessThan(nowMs / 1000 + 10);
   const trashed = (await Promise.all(slots.map(({ device }) => device.repository.trashed()))).flat();
-  const receipts = new Set(
-    [...documents[0].values(), ...trashed.map(({ entry }) => entry)].map((entry) => entry.install_data),
-  );
-  for (const { origin, entry } of made) {
-    expect(
-      compareVersions(documents[0].get(origin), entry),
-      `seed ${seed}: the greatest version won`,
-    ).toBeGreaterThanOrEqual(0);
-    if (!entry.deleted) expect(receipts, `seed ${seed}: no receipt was lost`).toContain(entry.install_data);
+  const receiptOf = (entry) => (entry.set_aside ? JSON.parse(entry.set_aside.json) : entry).install_data;
+  const receipts = new Set([...final.values(), ...trashed.map(({ entry }) => entry)].map(receiptOf));
+  for (const { origin, entry, unchecked, index } of made) {
+    if (!entry.deleted) expect(receipts, `seed ${seed}: no receipt was lost`).toContain(receiptOf(entry));
+    // An unchecked stamp may be put right, and the traveller leaves behind what was deleted, or lost to a deletion.
+    if (unchecked || slots[index] === traveller) continue;
+    expect(compareVersions(final.get(origin), entry), `seed ${seed}: the greatest version won`).toBeGreaterThanOrEqual(
+      0,
+    );
   }
   world.database.close();
 }
@@ -95,8 +164,17 @@ test.each(['queue', 'document'])(
   { timeout: isLongRun ? 0 : 400_000 },
   async (protocol) => {
     const schedules = isLongRun ? 10_000 : 200;
-    const totals = { kills: 0, lostReplies: 0 };
+    const totals = {
+      kills: 0,
+      lostReplies: 0,
+      imports: 0,
+      oddEntries: 0,
+      accountChanges: 0,
+      clockChanges: 0,
+      restores: 0,
+    };
     for (let seed = 1; seed <= schedules; seed++) await runSchedule(protocol, seed, totals);
-    expect(Math.min(totals.kills, totals.lostReplies), 'the faults happened').toBeGreaterThan(schedules / 2);
+    if (isLongRun) console.log(protocol, totals);
+    expect(Math.min(...Object.values(totals)), 'the faults happened').toBeGreaterThan(schedules / 2);
   },
 );

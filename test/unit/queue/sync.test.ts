@@ -208,7 +208,7 @@ describe('a server that lies', () => {
     await damage(world, b);
     await expect(a.sync()).rejects.toThrow(message);
     await a.sync({ repair: true });
-    await b.sync().catch(() => b.sync({ repair: true }));
+    await b.sync();
     const fresh = await world.signedIn();
     await Promise.all([a.sync(), fresh.sync()]);
     expect(await fresh.repository.document()).toEqual(await b.repository.document());
