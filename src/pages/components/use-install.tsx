@@ -1,39 +1,64 @@
 import type { JSX } from 'preact';
 import { useState } from 'preact/hooks';
-import { hasCode, messageOf } from '../../common/errors.ts';
+import { type ErrorInfo, hasCode, toErrorInfo } from '../../common/errors.ts';
 import { useAction } from '../shared/hooks.ts';
 import { t } from '../shared/i18n.ts';
+import type { Caveat } from '../shared/install-site.ts';
 import { Button } from './button.tsx';
 import { ErrorNotice, Notice } from './notice.tsx';
+import { Remedy } from './remedy.tsx';
 
-type Install = (replace: boolean) => Promise<unknown>;
+type Install = (replace: boolean) => Promise<Caveat>;
 
-/** Runs an install and shows how it went. Where another app holds the origin, it asks before replacing that. */
-export function useInstall(): { start(install: Install): void; isBusy: boolean; outcome: JSX.Element } {
+interface Installer {
+  start(install: Install): void;
+  isBusy: boolean;
+  error?: ErrorInfo;
+  outcome: JSX.Element;
+}
+
+function Rival({ label, app }: { label: string; app?: { name: string; launchUrl: string } }): JSX.Element {
+  return (
+    <div class="rival">
+      <small class="muted">{label}</small>
+      <strong dir="auto">{app?.name}</strong>
+      <small>{app?.launchUrl}</small>
+    </div>
+  );
+}
+
+/** Runs an install and shows how it went. Where another app holds the origin, it shows both and asks. */
+export function useInstall(): Installer {
   const action = useAction();
-  const [state, setState] = useState<'added' | { question: string; install: Install }>();
+  const [state, setState] = useState<{ install: Install; question?: ErrorInfo; caveat?: Caveat }>();
   const run = (install: Install, replace: boolean): void => {
     setState(undefined);
     action.run(() =>
       install(replace).then(
-        () => setState('added'),
+        (caveat) => setState({ install, caveat }),
         (error: unknown) =>
-          hasCode(error, 'origin_taken') ? setState({ question: messageOf(error), install }) : Promise.reject(error),
+          hasCode(error, 'origin_taken') ? setState({ install, question: toErrorInfo(error) }) : Promise.reject(error),
       ),
     );
   };
   const outcome = (
     <>
       <ErrorNotice error={action.error} />
-      {state === 'added' && (
+      {state && !state.question && (
         <div role="status">
-          <Notice tone="good">{t('appAdded')}</Notice>
+          <Notice tone={state.caveat ? 'warn' : 'good'}>
+            <span>{t('appAdded')}</span>
+            {state.caveat && <span>{state.caveat.message}</span>}
+            {state.caveat && <Remedy problem={{ ...state.caveat, retry: () => run(state.install, false) }} />}
+          </Notice>
         </div>
       )}
-      {typeof state === 'object' && (
+      {state?.question && (
         <div role="alert">
           <Notice tone="warn">
-            <span>{state.question}</span>
+            <span>{state.question.message}</span>
+            <Rival label={t('rivalInstalled')} app={state.question.rivals?.installed} />
+            <Rival label={t('rivalOffered')} app={state.question.rivals?.offered} />
             <div class="row">
               <Button onClick={() => run(state.install, true)}>{t('replaceApp')}</Button>
               <Button onClick={() => setState(undefined)}>{t('keepApp')}</Button>
@@ -43,5 +68,5 @@ export function useInstall(): { start(install: Install): void; isBusy: boolean; 
       )}
     </>
   );
-  return { start: (install) => run(install, false), isBusy: action.isBusy, outcome };
+  return { start: (install) => run(install, false), isBusy: action.isBusy, error: action.error, outcome };
 }

@@ -5,6 +5,7 @@ import { Button } from '../components/button.tsx';
 import { useInstall } from '../components/use-install.tsx';
 import { useLoad } from '../shared/hooks.ts';
 import { t } from '../shared/i18n.ts';
+import type { Caveat } from '../shared/install-site.ts';
 import { describeSite, fetchInTab } from '../shared/read-site.ts';
 
 /** Opening the popup grants `activeTab`, which shows us this one tab's address. */
@@ -27,10 +28,10 @@ export function AddSite({ isPaused }: { isPaused: boolean }): JSX.Element | null
   const site = useLoad(currentSite, 'site', []).data;
   const { start, isBusy, outcome } = useInstall();
   if (!site) return null;
-  const add = async (replace: boolean): Promise<void> => {
+  const add = async (replace: boolean): Promise<Caveat> => {
     // Loaded on the click, so that the popup opens without the manifest parser.
     const { installSite } = await import('../shared/install-site.ts');
-    await installSite(
+    return installSite(
       await runInTab(site.tabId, describeSite),
       (url, maxBytes) => runInTab(site.tabId, fetchInTab, url, maxBytes),
       replace,

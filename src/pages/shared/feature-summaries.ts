@@ -21,6 +21,7 @@ export function appsSummary({ isOn, lastSync }: AppsOverview): Summary {
   if (!isOn) return { tone: 'neutral', text: t('syncOff') };
   if (!lastSync) return { tone: 'neutral', text: t('syncing') };
   if (lastSync.massDeletion) return { tone: 'warn', text: t('needsAnswer') };
+  if (lastSync.heldBack) return { tone: 'warn', text: t('heldBack', lastSync.heldBack.length) };
   return lastSync.error ? { tone: 'bad', text: t('appsFailed') } : { tone: 'good', text: t('appsSynced') };
 }
 

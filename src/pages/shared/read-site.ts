@@ -4,29 +4,30 @@ export interface Site {
   url: string;
   title: string;
   manifestUrl: string | null;
-  iconUrl: string | null;
+  /** Best first. The favicon comes last. */
+  iconUrls: string[];
 }
 
 export interface SiteFile {
+  /** After redirects. */
   url: string;
   base64: string;
   contentType: string | null;
 }
 
 export function describeSite(page: Document = document, url: string = location.href): Site {
-  const hrefOf = (selector: string, base: string): string | null => {
-    const href = page.querySelector(selector)?.getAttribute('href');
-    return href && URL.canParse(href, base) ? new URL(href, base).href : null;
-  };
-  const base = hrefOf('base[href]', url) ?? url;
+  const hrefsOf = (selector: string, base: string): string[] =>
+    [...page.querySelectorAll(selector)].flatMap((element) => {
+      const href = element.getAttribute('href')?.trim();
+      return href && URL.canParse(href, base) ? [new URL(href, base).href] : [];
+    });
+  const [base = url] = hrefsOf('base[href]', url);
+  const icons = ['apple-touch-icon', 'icon'].flatMap((rel) => hrefsOf(`link[rel~="${rel}" i]`, base).slice(0, 2));
   return {
     url,
     title: page.title,
-    manifestUrl: hrefOf('link[rel~="manifest" i]', base),
-    iconUrl:
-      hrefOf('link[rel~="apple-touch-icon" i]', base) ??
-      hrefOf('link[rel~="icon" i]', base) ??
-      new URL('/favicon.ico', url).href,
+    manifestUrl: hrefsOf('link[rel~="manifest" i]', base)[0] ?? null,
+    iconUrls: [...icons, new URL('/favicon.ico', url).href],
   };
 }
 
@@ -42,7 +43,7 @@ export async function fetchInTab(url: string, maxBytes: number): Promise<SiteFil
       reader.readAsDataURL(blob);
     });
     return {
-      url,
+      url: response.url || url,
       base64: String(reader.result).replace(/^.*,/, ''),
       contentType: response.headers.get('Content-Type'),
     };

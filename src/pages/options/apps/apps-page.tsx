@@ -10,28 +10,44 @@ import { ErrorNotice, Notice } from '../../components/notice.tsx';
 import { Tabs } from '../../components/tabs.tsx';
 import { useAction, useQuery } from '../../shared/hooks.ts';
 import { t } from '../../shared/i18n.ts';
-import { saveJson } from '../../shared/save-file.ts';
+import { saveFile } from '../../shared/save-file.ts';
 import { send } from '../../shared/send.ts';
+import { type ImportChoice, type ImportOutline, ImportReview, needsReview, Outline } from './import-review.tsx';
 import { Launcher } from './launcher.tsx';
 import { SyncProblem } from './sync-problem.tsx';
 import { SyncTab } from './sync-tab.tsx';
 import { TrashTab } from './trash-tab.tsx';
 
+/** Indented, unless that would make the file too large to import. */
+async function exportList(): Promise<void> {
+  const { document } = await send('apps.export', {});
+  const indented = new Blob([JSON.stringify(document, null, 2), '\n']);
+  saveFile('signet-apps.json', [indented.size <= MAX_DOCUMENT_BYTES ? indented : JSON.stringify(document)]);
+}
+
 export function AppsPage({ overview, tab }: { overview: AppsOverview; tab?: string }): JSX.Element {
   const query = useQuery('apps.list', {}, ['apps']);
   const action = useAction();
   const picker = useRef<HTMLInputElement>(null);
-  const [changed, setChanged] = useState<number>();
+  const [picked, setPicked] = useState<{ name: string; base64: string; outline: ImportOutline }>();
+  const [imported, setImported] = useState<ImportOutline>();
+
+  const importNow = async (base64: string, choice: ImportChoice): Promise<void> =>
+    setImported(await send('apps.import', { base64, skip: true, ...choice }));
 
   const importPicked = async (input: HTMLInputElement): Promise<void> => {
     const [file] = input.files ?? [];
-    setChanged(undefined);
+    setImported(undefined);
+    setPicked(undefined);
     if (!file) return;
     const bytes = file.size <= MAX_DOCUMENT_BYTES && new Uint8Array(await file.arrayBuffer());
     // Picking the same file again has to count as a change.
     input.value = '';
     if (!bytes) throw new Error(t('fileTooLarge', describeSize(MAX_DOCUMENT_BYTES)));
-    setChanged((await send('apps.import', { base64: toBase64(bytes) })).changed);
+    const base64 = toBase64(bytes);
+    const outline = await send('apps.import', { base64, skip: true, preview: true });
+    if (needsReview(outline)) setPicked({ name: file.name, base64, outline });
+    else await importNow(base64, { keep: true });
   };
   const current = tab === 'trash' || tab === 'sync' ? `#/apps/${tab}` : '#/apps';
   return (
@@ -47,16 +63,25 @@ export function AppsPage({ overview, tab }: { overview: AppsOverview; tab?: stri
         <Button isBusy={action.isBusy} onClick={() => picker.current?.click()}>
           {t('import')}
         </Button>
-        <Button
-          onClick={() => action.run(async () => saveJson('signet-apps.json', (await send('apps.export', {})).document))}
-        >
-          {t('export')}
-        </Button>
+        <Button onClick={() => action.run(exportList)}>{t('export')}</Button>
       </PageHead>
       <ErrorNotice error={action.error} />
-      {changed !== undefined && (
+      {picked && (
+        <ImportReview
+          fileName={picked.name}
+          outline={picked.outline}
+          onDecide={(choice) => {
+            setPicked(undefined);
+            if (choice) action.run(() => importNow(picked.base64, choice));
+          }}
+        />
+      )}
+      {imported && (
         <div role="status">
-          <Notice tone="good">{t('imported', changed)}</Notice>
+          <Notice tone="good">
+            <span>{t('imported', imported.changed)}</span>
+            <Outline outline={imported} />
+          </Notice>
         </div>
       )}
       <SyncProblem lastSync={overview.lastSync} />

@@ -8,6 +8,7 @@ import { t } from '../../shared/i18n.ts';
 import { requestHosts } from '../../shared/permissions.ts';
 import { send, type ValueOf } from '../../shared/send.ts';
 import { AddByUrl } from './add-by-url.tsx';
+import { SetAside } from './set-aside.tsx';
 
 type List = ValueOf<'apps.list'>;
 type App = List['apps'][number];
@@ -73,7 +74,7 @@ function Shelf({ title, apps, action }: { title: string; apps: App[]; action: Ac
   );
 }
 
-export function Launcher({ apps, unusable }: List): JSX.Element {
+export function Launcher({ apps, setAside }: List): JSX.Element {
   const [search, setSearch] = useState('');
   const action = useAction();
   const { compare } = new Intl.Collator();
@@ -97,7 +98,7 @@ export function Launcher({ apps, unusable }: List): JSX.Element {
         action={action}
       />
       <Shelf title={t('filterHidden')} apps={found.filter(({ isHidden }) => isHidden)} action={action} />
-      {unusable > 0 && <p class="muted">{t('unusableEntries', unusable)}</p>}
+      <SetAside entries={setAside} action={action} />
     </>
   );
 }

@@ -10,6 +10,15 @@ import { type InputOf, send } from '../../shared/send.ts';
 /** Why the last sync stopped, and the answers that it waits for. A new failure shows as the next `lastSync`. */
 export function SyncProblem({ lastSync }: { lastSync: LastAppsSync | null }): JSX.Element | null {
   const action = useAction();
+  if (lastSync?.heldBack) {
+    return (
+      <Notice tone="warn" title={t('heldBack', lastSync.heldBack.length)}>
+        {lastSync.heldBack.slice(0, 5).map(({ key, reason }) => (
+          <span key={key}>{reason}</span>
+        ))}
+      </Notice>
+    );
+  }
   if (!lastSync?.error) return null;
   const { error, massDeletion } = lastSync;
   const answer = (label: string, input: InputOf<'apps.sync'>): JSX.Element => (

@@ -1,4 +1,6 @@
 import type { JSX } from 'preact';
+import { TRASH_LIMITS } from '../../../apps/trash.ts';
+import { describeSize } from '../../../common/bytes.ts';
 import { Button } from '../../components/button.tsx';
 import { type Column, DataTable } from '../../components/data-table.tsx';
 import { ConfirmButton } from '../../components/dialog.tsx';
@@ -13,7 +15,8 @@ type Item = ValueOf<'apps.list'>['trash'][number];
 
 export function TrashTab({ trash }: { trash: Item[] }): JSX.Element {
   const action = useAction();
-  if (trash.length === 0) return <Empty title={t('trashEmpty')}>{t('trashHint')}</Empty>;
+  const hint = t('trashHint', TRASH_LIMITS.perOrigin, TRASH_LIMITS.versions, describeSize(TRASH_LIMITS.bytes));
+  if (trash.length === 0) return <Empty title={t('trashEmpty')}>{hint}</Empty>;
   const columns: Column<Item>[] = [
     { label: t('app'), sortKey: ({ name }) => name, cell: ({ name }) => name },
     { label: t('origin'), sortKey: ({ origin }) => origin, cell: ({ origin }) => origin },
@@ -41,7 +44,7 @@ export function TrashTab({ trash }: { trash: Item[] }): JSX.Element {
   return (
     <>
       <div class="row spread">
-        <p class="muted">{t('trashHint')}</p>
+        <p class="muted">{hint}</p>
         <ConfirmButton
           label={t('emptyTrash')}
           question={t('emptyTrashQuestion')}

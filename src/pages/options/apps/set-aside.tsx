@@ -1,0 +1,36 @@
+import type { JSX } from 'preact';
+import { Button } from '../../components/button.tsx';
+import { type Column, DataTable } from '../../components/data-table.tsx';
+import type { Action } from '../../shared/hooks.ts';
+import { t } from '../../shared/i18n.ts';
+import { send, type ValueOf } from '../../shared/send.ts';
+
+type Entry = ValueOf<'apps.list'>['setAside'][number];
+
+export function SetAside({ entries, action }: { entries: Entry[]; action: Action }): JSX.Element | null {
+  if (entries.length === 0) return null;
+  const columns: Column<Entry>[] = [
+    { label: t('origin'), sortKey: ({ key }) => key, cell: ({ key }) => key.slice(0, 200) },
+    { label: t('setAsideReason'), cell: ({ reason }) => reason },
+    {
+      label: t('actions'),
+      width: '6rem',
+      cell: ({ key }) => (
+        <Button
+          kind="quiet"
+          label={`${t('delete')}: ${key.slice(0, 200)}`}
+          onClick={() => action.run(() => send('apps.remove', { key }))}
+        >
+          {t('delete')}
+        </Button>
+      ),
+    },
+  ];
+  return (
+    <section class="stack">
+      <h2>{t('setAside')}</h2>
+      <p class="muted">{t('unusableEntries', entries.length)}</p>
+      <DataTable label={t('setAside')} columns={columns} rows={entries} keyOf={({ key }) => key} />
+    </section>
+  );
+}
