@@ -5,6 +5,7 @@ import { defaultsFor, inBothBrowsers, TestBrowser } from '../support/browser.ts'
 import { startCompanion } from '../support/companion.ts';
 import { MockHttp, reply } from '../support/mock-http.ts';
 import { audit, click, expectText, fill, openPage, takeDownload, textOf } from '../support/page.ts';
+import { addFromPopup, selfClickingPopup } from '../support/popup-clicker.ts';
 import { hasRealData, realPath } from '../support/real-data.ts';
 import { scratchFolder } from '../support/scratch.ts';
 
@@ -45,29 +46,16 @@ const entriesFor = (names, more) =>
 inBothBrowsers('the app list', (browser) => {
   test('"Add this site" in the real popup works by activeTab alone, with a manifest and without', async () => {
     const [companion, site] = [await startCompanion(), await startSite()];
-    // Firefox's driver cannot reach into a real popup, so a script in it does the clicking.
-    const clicker = `setInterval(() => [...document.querySelectorAll('button:not([aria-disabled])')].findLast((each) =>
-      each.textContent === 'Replace it' || (each.textContent === 'Add this site' && !globalThis.wasClicked && (globalThis.wasClicked = true)))?.click(), 50)`;
-    const closer = "setInterval(() => document.body.textContent.includes('Added to your apps') && close(), 50)";
-    const files = {
-      'click.js': `${clicker}; ${closer}`,
-      'popup.html': `${readFileSync('dist/chrome/popup.html', 'utf8')}<script src="click.js"></script>`,
-    };
-    const signet = await browser.install(defaultsFor(companion.custom), { files, manifest: { host_permissions: [] } });
+    const signet = await browser.install(defaultsFor(companion.custom), selfClickingPopup());
 
     for (const [path, name] of [
       ['/app/page', 'Notebook'],
       ['/plain?token=secret', 'Plain <b> page'],
     ]) {
-      const tab = await browser.driver.browser.newPage();
-      await tab.goto(site.origin + path);
-      await browser.clickToolbarButton(signet.id, tab);
-      await expect.poll(() => namesIn(signet)).toEqual([name]);
+      await addFromPopup(browser, signet, site.origin + path, name);
       await expect
         .poll(() => signet.send('apps.icon', { origin: site.origin }))
         .toEqual({ dataUrl: `data:image/png;base64,${ICON.toString('base64')}` });
-      await expect.poll(() => signet.evaluate("chrome.extension.getViews({ type: 'popup' }).length")).toBe(0);
-      await tab.close();
     }
     expect(await signet.send('apps.list')).toMatchObject({
       apps: [{ launchUrl: `${site.origin}/plain` }],

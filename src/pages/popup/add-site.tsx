@@ -1,12 +1,13 @@
 import type { JSX } from 'preact';
 import browser from 'webextension-polyfill';
+import { describeSize } from '../../common/bytes.ts';
 import { webLink } from '../../common/urls.ts';
 import { Button } from '../components/button.tsx';
 import { useInstall } from '../components/use-install.tsx';
 import { useLoad } from '../shared/hooks.ts';
 import { t } from '../shared/i18n.ts';
 import type { Caveat } from '../shared/install-site.ts';
-import { describeSite, fetchInTab } from '../shared/read-site.ts';
+import { describeSite, fetchInTab, type SiteFile } from '../shared/read-site.ts';
 
 /** Opening the popup grants `activeTab`, which shows us this one tab's address. */
 async function currentSite(): Promise<{ tabId: number; host: string } | null> {
@@ -24,6 +25,12 @@ async function runInTab<A extends unknown[], R>(
   return frame?.result as Awaited<R>;
 }
 
+async function readInTab(tabId: number, url: string, maxBytes: number): Promise<SiteFile | null> {
+  const file = await runInTab(tabId, fetchInTab, url, maxBytes);
+  if (typeof file !== 'number') return file;
+  throw new Error(file === 413 ? t('fileTooLarge', describeSize(maxBytes)) : t('siteAnswered', file));
+}
+
 export function AddSite({ isPaused }: { isPaused: boolean }): JSX.Element | null {
   const site = useLoad(currentSite, 'site', []).data;
   const { start, isBusy, outcome } = useInstall();
@@ -33,7 +40,7 @@ export function AddSite({ isPaused }: { isPaused: boolean }): JSX.Element | null
     const { installSite } = await import('../shared/install-site.ts');
     return installSite(
       await runInTab(site.tabId, describeSite),
-      (url, maxBytes) => runInTab(site.tabId, fetchInTab, url, maxBytes),
+      (url, maxBytes) => readInTab(site.tabId, url, maxBytes),
       replace,
     );
   };

@@ -31,23 +31,38 @@ export function describeSite(page: Document = document, url: string = location.h
   };
 }
 
-/** As the page itself would, so with its cookies: a manifest may lie behind a login. */
-export async function fetchInTab(url: string, maxBytes: number): Promise<SiteFile | null> {
-  try {
-    const response = await fetch(url, { signal: AbortSignal.timeout(10_000) });
+/** As the page itself would, so with its cookies: a manifest may lie behind a login. A number is a refusal's status. */
+export async function fetchInTab(url: string, maxBytes: number): Promise<SiteFile | number | null> {
+  const frame = Object.assign(document.createElement('iframe'), { hidden: true });
+  // Firefox holds an extension's `fetch` in a tab to the page's `connect-src`, but not that of a frame which it adds.
+  const fetchInFrame = async (): Promise<Response> => {
+    frame.src = URL.createObjectURL(new Blob([''], { type: 'text/html' }));
+    await new Promise((resolve) => {
+      frame.addEventListener('load', resolve);
+      document.documentElement.append(frame);
+    });
+    return (frame.contentWindow as Window).fetch(url);
+  };
+  const read = async (): Promise<SiteFile | number> => {
+    const isOwn = new URL(url).origin === location.origin;
+    const response = await fetch(url).catch((error) => (isOwn ? fetchInFrame() : Promise.reject(error)));
+    if (!response.ok) return response.status;
     const blob = await response.blob();
-    if (!response.ok || blob.size > maxBytes) return null;
+    if (blob.size > maxBytes) return 413;
     const reader = new FileReader();
     await new Promise((resolve) => {
       reader.onloadend = resolve;
       reader.readAsDataURL(blob);
     });
-    return {
-      url: response.url || url,
-      base64: String(reader.result).replace(/^.*,/, ''),
-      contentType: response.headers.get('Content-Type'),
-    };
+    const base64 = String(reader.result).replace(/^.*,/, '');
+    return { url: response.url || url, base64, contentType: response.headers.get('Content-Type') };
+  };
+  try {
+    return await Promise.race([read(), new Promise<null>((resolve) => setTimeout(resolve, 10_000, null))]);
   } catch {
     return null;
+  } finally {
+    frame.remove();
+    URL.revokeObjectURL(frame.src);
   }
 }

@@ -108,6 +108,8 @@ async function runSchedule(protocol, seed, totals) {
     else if (random.chance(0.15)) {
       const isDeclared = random.chance(0.6);
       wasRolledBack ||= !isDeclared;
+      // A restore takes time. With none, a new write could get the very timestamp of a lost one.
+      nowMs += 1000;
       restore({ isDeclared }, totals.restores++);
     }
     await Promise.all(
