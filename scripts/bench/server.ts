@@ -53,7 +53,7 @@ export class BenchServer implements Catalog {
 
   async start(): Promise<void> {
     await this.#authority.signer();
-    const { app, push } = createApp(this.#database, this, {});
+    const { app, push, strangers } = createApp(this.#database, this, {});
     const listener = getRequestListener(app.fetch, { overrideGlobalObjects: false });
     const http = createServer((request, response) => {
       const [{ socket }, { traffic }] = [request, this];
@@ -64,10 +64,7 @@ export class BenchServer implements Catalog {
       else void listener(request, response);
     });
     await once(http.listen(0, '127.0.0.1'), 'listening');
-    this.#http = http.on(
-      'close',
-      listenForPush(http, push, ({ origin }) => origin),
-    );
+    this.#http = http.on('close', listenForPush(http, push, strangers, {}));
     this.url = `http://127.0.0.1:${(http.address() as AddressInfo).port}`;
   }
 

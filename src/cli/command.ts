@@ -28,7 +28,7 @@ export function print(line: string): void {
   console.log(line.replace(/[^\P{Cc}\n]/gu, ' '));
 }
 
-type Flags = NonNullable<ParseArgsConfig['options']>;
+export type Flags = NonNullable<ParseArgsConfig['options']>;
 
 /** Like `parseArgs`, but a misspelt flag is told the likely one, and a flag that npm took for itself is an error. */
 export function parseFlags<O extends Flags>(

@@ -3,12 +3,12 @@ import { version } from '../../package.json' with { type: 'json' };
 import { hasCode, messageOf } from '../common/errors.ts';
 import { type Command, UsageError } from './command.ts';
 import { dumps } from './dumps.ts';
-import { backup, exportMeasurements, invite } from './operate.ts';
+import { backup, exportMeasurements, invite, restore } from './operate.ts';
 import { serve } from './serve.ts';
 import { verify } from './verify.ts';
 
 const COMMANDS = new Map<string, Command>(
-  Object.entries({ serve, verify, dumps, invite, backup, export: exportMeasurements }),
+  Object.entries({ serve, verify, dumps, invite, backup, restore, export: exportMeasurements }),
 );
 
 const HELP = `Usage: signet COMMAND [flags]

@@ -1,33 +1,48 @@
-import { existsSync } from 'node:fs';
+import { existsSync, fstatSync, fsyncSync } from 'node:fs';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
+import { sleep } from '../common/async.ts';
 import { Invitations } from '../server/accounts/invitations.ts';
 import { Reports } from '../server/collector/reports.ts';
 import type { Database } from '../server/database.ts';
-import { type Command, parseFlags, print, TEXT, UsageError } from './command.ts';
+import { type Command, print, TEXT, UsageError } from './command.ts';
+import { parseFlagsOrEnvironment } from './environment-flags.ts';
 
-// What an operator does to a server's database. The server may be running meanwhile.
+// What an operator does to a server's database. But for a restore, the server may be running meanwhile.
 
-const STATE_HELP = "  --state DIR          The server's state folder. Default: .signet";
+const STATE_HELP = "  --state DIR          The server's state folder. Default: $SIGNET_STATE, or .signet";
+
+function readArguments(args: string[], argumentCount: number): { folder: string; positionals: string[] } {
+  const { values, positionals } = parseFlagsOrEnvironment(args, { state: TEXT });
+  if (positionals.length !== argumentCount)
+    throw new UsageError(`This command takes ${argumentCount} arguments beside its flags.`);
+  return { folder: values.state ?? '.signet', positionals };
+}
 
 async function withDatabase(
   args: string[],
   argumentCount: number,
   job: (database: Database, positionals: string[]) => unknown,
 ): Promise<number> {
-  const { values, positionals } = parseFlags(args, { state: TEXT });
-  if (positionals.length !== argumentCount)
-    throw new UsageError(`This command takes ${argumentCount} arguments beside its flags.`);
+  const { folder, positionals } = readArguments(args, argumentCount);
   const { Database, DATABASE_FILE } = await import('../server/database.ts');
-  const folder = values.state ?? '.signet';
   if (!existsSync(join(folder, DATABASE_FILE)))
     throw new UsageError(`${folder} holds no database. Give the server's --state.`);
-  const database = new Database(folder);
+  const database = await withRemedies(folder, () => new Database(folder));
   try {
     await job(database, positionals);
     return 0;
   } finally {
     database.close();
+  }
+}
+
+async function withRemedies<T>(folder: string, job: () => T): Promise<T> {
+  const { withRemedy } = await import('../server/state-folder.ts');
+  try {
+    return job();
+  } catch (error) {
+    throw withRemedy(error, folder);
   }
 }
 
@@ -51,13 +66,49 @@ ${STATE_HELP}`,
   run: (args) => withDatabase(args, 1, (database, [path = '']) => database.copyTo(path)),
 };
 
+export const restore: Command = {
+  summary: 'Put a backup in place, so that clients follow it',
+  help: `Usage: signet restore [flags] FILE
+
+Checks a backup and makes it the server's database. The one that it replaces is
+kept. The server has to be stopped.
+
+${STATE_HELP}`,
+  async run(args) {
+    const { folder, positionals } = readArguments(args, 1);
+    const { restoreBackup } = await import('../server/restore.ts');
+    const { keptPath, isCarriedOver } = await withRemedies(folder, () => restoreBackup(positionals[0] ?? '', folder));
+    print(`Restored.${keptPath ? ` The database that was there is kept as ${keptPath}.` : ''}`);
+    print(
+      isCarriedOver ? 'Its push channels and accounts go on working.' : 'Push clients will be told to register again.',
+    );
+    print('The server publishes what its folder holds, so put that back too before you start it.');
+    return 0;
+  },
+};
+
+async function printMeasurements(database: Database, isPruning: boolean): Promise<void> {
+  const reports = new Reports(database);
+  const throughSerial = reports.lastSerial();
+  await pipeline(reports.lines(throughSerial), process.stdout, { end: false });
+  if (!isPruning) return;
+  await new Promise((resolve, reject) => process.stdout.write('', (error) => (error ? reject(error) : resolve(null))));
+  if (fstatSync(process.stdout.fd).isFile()) fsyncSync(process.stdout.fd);
+  // Once the table is empty its serials start again, so the last batch has to end this.
+  for (let left = reports.countThrough(throughSerial); left > 0; await sleep(10))
+    left -= reports.pruneSome(throughSerial) || left;
+}
+
 export const exportMeasurements: Command = {
   summary: "Print the collector's measurements as JSON Lines",
   help: `Usage: signet export [flags]
 
 Prints every measurement that the collector has stored, one a line, oldest first.
 
+  --prune              Then delete those that were printed, to make room
 ${STATE_HELP}`,
-  run: (args) =>
-    withDatabase(args, 0, (database) => pipeline(new Reports(database).lines(), process.stdout, { end: false })),
+  run(args) {
+    const others = args.filter((word) => word !== '--prune');
+    return withDatabase(others, 0, (database) => printMeasurements(database, others.length < args.length));
+  },
 };

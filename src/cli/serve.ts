@@ -1,15 +1,31 @@
 import { once } from 'node:events';
 import { parseAs } from '../common/json.ts';
+import { webLink } from '../common/urls.ts';
 import { baseUrl } from '../config/fields.ts';
-import { type Command, FLAG, parseFlags, print, TEXT, UsageError, wholeNumber } from './command.ts';
+import type { Log } from '../server/log.ts';
+import { type Command, FLAG, print, TEXT, UsageError, wholeNumber } from './command.ts';
+import { parseFlagsOrEnvironment } from './environment-flags.ts';
 
 const TEXTS = { type: 'string', multiple: true } as const;
+/** All that was acknowledged is on disk, so nothing is worth a longer wait. */
+const STOP_WITHIN_MS = 3000;
 
 function toOrigin(flag: string, text: string): string {
   const url = parseAs(baseUrl, text, 'bad_argument', `--${flag}`);
   if (new URL(url).origin !== url) throw new UsageError(`--${flag} takes an origin, with no path.`);
   return url;
 }
+
+function toPageOrigin(text: string): string {
+  const link = webLink(text);
+  if (text === '*' || link) return link ? new URL(link).origin : text;
+  throw new UsageError(`--allow-origin takes an http or https origin, or *, not "${text}".`);
+}
+
+const logText: Log = (line, level = 'info') =>
+  print(`${new Date().toISOString()} ${level.toUpperCase()} ${line.replaceAll('\n', ' ')}`);
+const logJson: Log = (message, level = 'info') =>
+  print(JSON.stringify({ time: new Date().toISOString(), level, message }));
 
 export const serve: Command = {
   summary: 'Run the companion server',
@@ -22,12 +38,17 @@ Runs the companion server until it is interrupted.
   --state DIR          Where keys and data are kept. Default: .signet
   --host HOST          Default: 127.0.0.1
   --port N             Default: 8888. 0 takes any free one
-  --public-url URL     The https origin that clients use, behind a TLS proxy.
-                       New sync accounts then need an invitation
+  --public-url URL     The https URL that clients use, behind a TLS proxy. It may
+                       have a path. New sync accounts then need an invitation
+  --trust-proxy        Limit each client by the last address in X-Forwarded-For
+  --allow-origin URL   A web origin whose pages may write, or *. May be repeated
+  --log-format FORMAT  text or json. Default: text
   --collector          Run the OONI collector off loopback too
   --audience URL       Another origin that logins may name. May be repeated
   --push-origin URL    A push service through which devices may be woken, beside
-                       this server's own. May be repeated`,
+                       this server's own. May be repeated
+
+Each flag has a variable, such as SIGNET_PUBLIC_URL. Commas separate a list.`,
 
   async run(args) {
     const options = {
@@ -37,14 +58,26 @@ Runs the companion server until it is interrupted.
       host: TEXT,
       port: TEXT,
       'public-url': TEXT,
+      'trust-proxy': FLAG,
+      'allow-origin': TEXTS,
+      'log-format': TEXT,
       collector: FLAG,
       audience: TEXTS,
       'push-origin': TEXTS,
     };
-    const { values } = parseFlags(args, options, false);
+    const { values } = parseFlagsOrEnvironment(args, options, false);
     if (values.publish && values.replay) throw new UsageError('Give only one of --publish and --replay.');
+    const format = values['log-format'] ?? 'text';
+    if (format !== 'text' && format !== 'json')
+      throw new UsageError(`--log-format takes text or json, not "${format}".`);
+    const log = format === 'json' ? logJson : logText;
+    // Scripts read these lines, so as text they stand alone.
+    const announce = format === 'json' ? logJson : print;
 
     const stopped = Promise.race(['SIGINT', 'SIGTERM'].map((signal) => once(process, signal)));
+    void stopped.then(() => setTimeout(() => process.exit(), STOP_WITHIN_MS).unref());
+    // The log may lie on the disk that is full.
+    process.stdout.on('error', () => {});
     // Only this command needs SQLite.
     const { startServer } = await import('../server/server.ts');
     const server = await startServer({
@@ -53,15 +86,17 @@ Runs the companion server until it is interrupted.
       replayFolder: values.replay,
       host: values.host,
       port: wholeNumber('port', values.port ?? '8888', 65535),
-      publicUrl: values['public-url'] && toOrigin('public-url', values['public-url']),
+      publicUrl: values['public-url'] && parseAs(baseUrl, values['public-url'], 'bad_argument', '--public-url'),
+      trustProxy: values['trust-proxy'],
+      allowedOrigins: values['allow-origin']?.map(toPageOrigin),
       audiences: values.audience?.map((text) => toOrigin('audience', text)),
       pushOrigins: values['push-origin']?.map((text) => toOrigin('push-origin', text)),
       collector: values.collector || undefined,
-      log: print,
+      log,
     });
-    if (server.catalog?.trust.rootHash) print(`Root hash: ${server.catalog.trust.rootHash}`);
-    print(`For defaults.json: ${JSON.stringify(server.clientDefaults)}`);
-    print(`Listening on ${server.url}`);
+    if (server.catalog?.trust.rootHash) announce(`Root hash: ${server.catalog.trust.rootHash}`);
+    announce(`For defaults.json: ${JSON.stringify(server.clientDefaults)}`);
+    announce(`Listening on ${server.url}`);
     await stopped;
     await server.close();
     return 0;

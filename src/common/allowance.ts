@@ -1,26 +1,32 @@
 import { MINUTE_MS, type Now } from './time.ts';
 
-/** Counts calls by key, in windows of a minute. */
+/** Past this many keys in one window, the rest share an allowance. */
+const MAX_KEYS = 100_000;
+
+/** Counts calls by key, in windows of a minute unless told otherwise. */
 export class Allowance {
-  readonly #perMinute: number;
+  readonly #perWindow: number;
+  readonly #windowMs: number;
   readonly #now: Now;
   readonly #counts = new Map<string, number>();
   #windowStartMs = 0;
 
-  constructor(perMinute: number, now: Now) {
-    this.#perMinute = perMinute;
+  constructor(perWindow: number, now: Now, windowMs = MINUTE_MS) {
+    this.#perWindow = perWindow;
+    this.#windowMs = windowMs;
     this.#now = now;
   }
 
   /** 0 if the call may go ahead, else how long until one may. */
-  take(key: string): number {
+  take(given: string, cost = 1): number {
     const nowMs = this.#now();
-    if (nowMs < this.#windowStartMs || nowMs >= this.#windowStartMs + MINUTE_MS) {
+    if (nowMs < this.#windowStartMs || nowMs >= this.#windowStartMs + this.#windowMs) {
       this.#windowStartMs = nowMs;
       this.#counts.clear();
     }
-    const count = (this.#counts.get(key) ?? 0) + 1;
+    const key = this.#counts.size < MAX_KEYS || this.#counts.has(given) ? given : '';
+    const count = (this.#counts.get(key) ?? 0) + cost;
     this.#counts.set(key, count);
-    return count > this.#perMinute ? this.#windowStartMs + MINUTE_MS - nowMs : 0;
+    return count > this.#perWindow ? this.#windowStartMs + this.#windowMs - nowMs : 0;
   }
 }

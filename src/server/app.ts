@@ -1,4 +1,5 @@
 import { Hono } from 'hono';
+import { cors } from 'hono/cors';
 import { HTTPException } from 'hono/http-exception';
 import { messageOf } from '../common/errors.ts';
 import { type Now, SECOND_MS, systemClock } from '../common/time.ts';
@@ -11,16 +12,23 @@ import { Reports } from './collector/reports.ts';
 import { collectorRoutes } from './collector/routes.ts';
 import type { Database } from './database.ts';
 import { documentRoutes } from './document/routes.ts';
-import { type App, type Log, refuse } from './http.ts';
+import { healthRoutes } from './health.ts';
+import { type App, refuse, type Site } from './http.ts';
+import type { Log } from './log.ts';
 import { pushRoutes } from './push/routes.ts';
 import { PushService } from './push/service.ts';
 import { queueRoutes } from './queue/routes.ts';
-import { noticeRestore } from './restores.ts';
+import { lastRestoredAtMs } from './restores.ts';
 import { type Catalog, latestTimestamp } from './settings/catalog.ts';
 import { settingsRoutes } from './settings/routes.ts';
+import { StorageError } from './storage-error.ts';
+import { mayWrite, type StrangerOptions, Strangers } from './strangers.ts';
 
-export interface AppOptions {
-  /** The origin that clients use, behind a TLS proxy. Off loopback, new accounts then need an invitation. */
+const RETRY_AFTER_SECONDS = 2;
+const WRITABLE_PATHS = ['/sync/*', '/report/*', '/measurement'];
+
+export interface AppOptions extends StrangerOptions {
+  /** The URL that clients use, behind a TLS proxy. New accounts then need an invitation. */
   publicUrl?: string;
   /** Further origins that an assertion may be made out to. */
   audiences?: readonly string[];
@@ -40,8 +48,15 @@ export function isPublic({ publicUrl }: AppOptions): boolean {
 }
 
 /** A web page can point its own name at 127.0.0.1, and would then be free to read this server. */
-export function originFor({ publicUrl }: AppOptions, url: URL): string | null {
-  return publicUrl ?? (isLoopback(url) ? url.origin : null);
+export function siteFor({ publicUrl }: AppOptions, url: URL): Site | null {
+  const baseUrl = publicUrl ?? (isLoopback(url) ? url.origin : null);
+  return baseUrl ? { baseUrl, origin: new URL(baseUrl).origin } : null;
+}
+
+/** A request's path, less that of the public URL. The proxy may have taken that off already. */
+export function routePathOf({ publicUrl }: AppOptions, { pathname }: URL): string {
+  const prefix = publicUrl ? new URL(publicUrl).pathname.replace(/\/$/, '') : '';
+  return pathname.startsWith(`${prefix}/`) ? pathname.slice(prefix.length) : pathname;
 }
 
 /** Unlike Mozilla's service, this one announces previews too, and at once. */
@@ -56,7 +71,7 @@ function syncRoutes(app: App, database: Database, push: PushService, options: Ap
   const accounts = new Accounts(database, {
     now,
     audiences,
-    needsInvitation: isPublic(options),
+    needsInvitation: options.publicUrl !== undefined,
   });
   const waker = new Waker(push, pushOrigins);
   const parts: SyncParts = {
@@ -64,12 +79,13 @@ function syncRoutes(app: App, database: Database, push: PushService, options: Ap
     accounts,
     now,
     logLength,
-    restoredAtMs: noticeRestore(database, now()),
+    restoredAtMs: lastRestoredAtMs(database),
     onWrite(caller): void {
       try {
-        database.transaction(() => accounts.endpointsBeside(caller).map((endpoint) => waker.wake(endpoint)));
+        const endpoints = accounts.endpointsBeside(caller);
+        if (endpoints.length > 0) database.transaction(() => endpoints.map((endpoint) => waker.wake(endpoint)));
       } catch (error) {
-        log?.(`Waking devices failed: ${messageOf(error)}`);
+        if (!(error instanceof StorageError)) log?.(`Waking devices failed: ${messageOf(error)}`, 'error');
       }
     },
   };
@@ -87,28 +103,47 @@ export function createApp(
   database: Database,
   catalog: Catalog | null,
   options: AppOptions,
-): { app: App; push: PushService } {
-  const app: App = new Hono();
+): { app: App; push: PushService; strangers: Strangers } {
+  const { now = Date.now, log = () => {} } = options;
+  const app: App = new Hono({ getPath: (request) => routePathOf(options, new URL(request.url)) });
   app.use(async (context, next) => {
-    const origin = originFor(options, new URL(context.req.url));
-    context.set('origin', origin ?? refuse(421, 'This server answers on loopback only. Give it --public-url.'));
+    const site = siteFor(options, new URL(context.req.url));
+    if (!site) refuse(421, 'This server answers on loopback only. Give it --public-url.');
+    context.set('origin', site.origin);
+    context.set('baseUrl', site.baseUrl);
     await next();
   });
+  const share = cors({ exposeHeaders: ['*'] });
+  for (const path of WRITABLE_PATHS) {
+    app.use(path, (context, next) => {
+      const origin = context.req.header('Origin');
+      if (!mayWrite(origin, options))
+        refuse(403, 'A web page may not use this server, unless --allow-origin names it.');
+      return origin?.startsWith('http') ? share(context, next) : next();
+    });
+  }
   app.notFound((context) => context.json({ code: 404, message: 'There is nothing at this address.' }, 404));
   app.onError((error, context) => {
     if (error instanceof HTTPException) return error.getResponse();
-    options.log?.(`${context.req.method} failed: ${messageOf(error)}`);
+    const isPassing = error instanceof StorageError && error.trouble !== 'damaged';
+    if (isPassing) {
+      const message = 'The server cannot store anything right now. Try again shortly.';
+      return context.json({ code: 503, message }, 503, { 'Retry-After': String(RETRY_AFTER_SECONDS) });
+    }
+    log(`${context.req.method} failed: ${messageOf(error)}`, 'error');
     return context.json({ code: 500, message: 'The server failed.' }, 500);
   });
 
-  const push = new PushService(database, { ...systemClock, now: options.now ?? Date.now });
+  const push = new PushService(database, { ...systemClock, now }, log);
+  const strangers = new Strangers(options, now);
+  const reports = (options.collector ?? !isPublic(options)) ? new Reports(database, options.monotonicMs) : null;
+  healthRoutes(app, { database, catalog, reports });
   pushRoutes(app, push);
   syncRoutes(app, database, push, options);
-  if (options.collector ?? !isPublic(options))
-    collectorRoutes(app, new Reports(database, options.monotonicMs), options.now ?? Date.now);
+  if (reports) collectorRoutes(app, { reports, strangers, now, log });
   if (catalog) {
     settingsRoutes(app, catalog);
     broadcastChanges(catalog, push);
   }
-  return { app, push };
+  return { app, push, strangers };
 }

@@ -1,53 +1,81 @@
-import { chmodSync, mkdirSync, writeFileSync } from 'node:fs';
+import { chmodSync, existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import Libsql from 'libsql';
+import { SECOND_MS } from '../common/time.ts';
+import type { Log } from './log.ts';
+import { noteRestore } from './restores.ts';
+import { StorageError, toStorageError } from './storage-error.ts';
 
 export const DATABASE_FILE = 'signet.sqlite';
 
+const PATIENT_WAIT_MS = 5 * SECOND_MS;
+/** The driver waits on the one thread, so a server's reads stand still for as long. */
+const SERVING_WAIT_MS = 250;
+/** On a full disk small writes may still fit, so one success proves little. */
+const QUIET_MS = 3 * SECOND_MS;
+
 type Parameter = string | number | null;
 
-/** The server's SQLite file. A write has reached the disk when its call returns. */
+/**
+ * The server's SQLite file. A write has reached the disk when its call returns, and otherwise it throws.
+ *
+ * Every write runs in a transaction that has taken the write lock first. The driver leaves a prepared statement active
+ * when it finds the database busy, and all that follows would then be rolled back unseen. Under the lock, none can.
+ */
 export class Database {
   readonly #sqlite: Libsql.Database;
   readonly #statements = new Map<string, Libsql.Statement>();
+  #log: Log | undefined;
+  #isWriting = false;
+  #failure: { error: StorageError; atMs: number } | undefined;
 
   /** Without a folder, it lives in memory. */
   constructor(stateFolder?: string) {
-    if (stateFolder) mkdirSync(stateFolder, { recursive: true, mode: 0o700 });
     const path = stateFolder ? join(stateFolder, DATABASE_FILE) : ':memory:';
-    this.#sqlite = new Libsql(path);
-    this.#sqlite.exec('PRAGMA busy_timeout = 5000');
-    this.#sqlite.exec('CREATE TABLE IF NOT EXISTS versions (part TEXT PRIMARY KEY, version INTEGER NOT NULL)');
-    // It holds signing keys. SQLite gives its side files the mode of this one.
-    if (stateFolder) chmodSync(path, 0o600);
-    this.#sqlite.exec('PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON');
+    try {
+      if (stateFolder) mkdirSync(stateFolder, { recursive: true, mode: 0o700 });
+      if (stateFolder && !existsSync(path)) writeFileSync(path, '', { flag: 'a' });
+      // It holds signing keys. SQLite gives its side files the mode of this one.
+      if (stateFolder) chmodSync(path, 0o600);
+      this.#sqlite = new Libsql(path);
+      this.#sqlite.exec(
+        `PRAGMA busy_timeout = ${PATIENT_WAIT_MS}; PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON`,
+      );
+      if (stateFolder && this.#isBackup()) noteRestore(this, Date.now());
+      this.#sqlite.exec('PRAGMA journal_mode = WAL; PRAGMA journal_size_limit = 8388608');
+      this.#sqlite.exec('CREATE TABLE IF NOT EXISTS versions (part TEXT PRIMARY KEY, version INTEGER NOT NULL)');
+    } catch (error) {
+      throw toStorageError(error);
+    }
+  }
+
+  /** From now on it hardly waits for a lock, and logs when writes begin to fail and when they work again. */
+  serve(log: Log): void {
+    this.#log = log;
+    this.#sqlite.exec(`PRAGMA busy_timeout = ${SERVING_WAIT_MS}`);
   }
 
   /** Runs the steps that this file has not seen yet. A released step is never edited: add another. */
   migrate(part: string, steps: readonly string[]): void {
+    const version = (): number =>
+      this.get<{ version: number }>('SELECT version FROM versions WHERE part = ?', part)?.version ?? 0;
+    if (version() > steps.length)
+      throw new Error(`The database's "${part}" tables were written by a newer Signet. Update Signet.`);
+    if (version() === steps.length) return;
     this.transaction(() => {
-      const version = this.get<{ version: number }>('SELECT version FROM versions WHERE part = ?', part)?.version ?? 0;
-      if (version > steps.length) {
-        throw new Error(`The database's "${part}" tables were written by a newer Signet. Update Signet.`);
-      }
-      for (const step of steps.slice(version)) this.#sqlite.exec(step);
+      for (const step of steps.slice(version())) this.#sqlite.exec(step);
       this.run('INSERT OR REPLACE INTO versions VALUES (?, ?)', part, steps.length);
     });
   }
 
-  #prepared(sql: string): Libsql.Statement {
-    const statement = this.#statements.get(sql) ?? this.#sqlite.prepare(sql);
-    this.#statements.set(sql, statement);
-    return statement;
-  }
-
   /** Returns how many rows changed. */
   run(sql: string, ...parameters: Parameter[]): number {
-    return this.#prepared(sql).run(parameters).changes;
+    return this.transaction(() => this.#use(sql, (statement) => statement.run(parameters).changes));
   }
 
+  /** For reading alone. */
   all<Row>(sql: string, ...parameters: Parameter[]): Row[] {
-    return this.#prepared(sql).all(parameters) as Row[];
+    return this.#use(sql, (statement) => statement.all(parameters) as Row[]);
   }
 
   get<Row>(sql: string, ...parameters: Parameter[]): Row | undefined {
@@ -56,17 +84,112 @@ export class Database {
 
   /** `job` is synchronous, so no other request can run inside it. */
   transaction<T>(job: () => T): T {
-    if (this.#sqlite.inTransaction) return job();
-    return this.#sqlite.transaction(job).immediate();
+    if (this.#isWriting) {
+      // SQLite ends a transaction by itself on a full disk. What followed would be committed alone.
+      if (!this.#sqlite.inTransaction) throw new StorageError('io', 'The disk failed or is full.');
+      return job();
+    }
+    this.#isWriting = true;
+    try {
+      this.#sqlite.exec('BEGIN IMMEDIATE');
+      const result = job();
+      this.#sqlite.exec('COMMIT');
+      this.#noteSuccess();
+      return result;
+    } catch (caught) {
+      try {
+        if (this.#sqlite.inTransaction) this.#sqlite.exec('ROLLBACK');
+      } catch {}
+      throw this.#noteFailure(toStorageError(caught));
+    } finally {
+      this.#isWriting = false;
+    }
+  }
+
+  /** Tries a write. True if that worked, and none has failed just before. */
+  isWritable(): boolean {
+    try {
+      this.run("INSERT OR REPLACE INTO versions VALUES ('heartbeat', abs(random() % 1000000))");
+    } catch {
+      return false;
+    }
+    return !this.#failure;
+  }
+
+  /** Reads every page, and throws if one is damaged. */
+  check(): void {
+    const result = this.get<{ quick_check: string }>('PRAGMA quick_check(1)')?.quick_check;
+    if (result !== 'ok')
+      throw new StorageError('damaged', `The database is damaged (${result?.replace(/\s+/g, ' ')}).`);
   }
 
   /** A consistent copy, in a new file that only its owner can read. */
   copyTo(path: string): void {
     writeFileSync(path, '', { flag: 'wx', mode: 0o600 });
-    this.run('VACUUM INTO ?', path);
+    try {
+      this.#sqlite.exec(`VACUUM INTO '${path.replaceAll("'", "''")}'`);
+      // SQLite does not flush what it vacuums into.
+      writeFileSync(path, '', { flag: 'a', flush: true });
+    } catch (error) {
+      rmSync(path, { force: true });
+      throw toStorageError(error);
+    }
+  }
+
+  /** Lets `job` read another file's tables, under the name `other`. */
+  withOther<T>(path: string, job: () => T): T {
+    this.#sqlite.exec(`ATTACH '${path.replaceAll("'", "''")}' AS other`);
+    try {
+      return job();
+    } finally {
+      this.#sqlite.exec('DETACH other');
+    }
+  }
+
+  /** Moves all that is in the log into the file itself, which can then be moved alone. */
+  checkpoint(): void {
+    if (this.get<{ busy: number }>('PRAGMA wal_checkpoint(TRUNCATE)')?.busy)
+      throw new StorageError('locked', 'Another program holds the database locked.');
   }
 
   close(): void {
+    try {
+      this.#sqlite.exec('PRAGMA busy_timeout = 0');
+      this.checkpoint();
+    } catch {}
     this.#sqlite.close();
+  }
+
+  /** A server keeps its file in WAL mode, and a backup is not in it. */
+  #isBackup(): boolean {
+    const mode = this.get<{ journal_mode: string }>('PRAGMA journal_mode')?.journal_mode;
+    return mode !== 'wal' && this.get("SELECT 1 FROM sqlite_master WHERE name = 'versions'") !== undefined;
+  }
+
+  #use<T>(sql: string, job: (statement: Libsql.Statement) => T): T {
+    try {
+      const statement = this.#statements.get(sql) ?? this.#sqlite.prepare(sql);
+      this.#statements.set(sql, statement);
+      return job(statement);
+    } catch (error) {
+      throw toStorageError(error);
+    }
+  }
+
+  #noteFailure(error: unknown): unknown {
+    if (!(error instanceof StorageError) || !this.#log) return error;
+    if (this.#failure?.error.trouble !== error.trouble)
+      this.#log(`Writes are refused for now. ${error.message}`, 'error');
+    this.#failure = { error, atMs: performance.now() };
+    this.#sqlite.exec('PRAGMA busy_timeout = 0');
+    return error;
+  }
+
+  #noteSuccess(): void {
+    if (!this.#failure || !this.#log) return;
+    if (this.#failure.error.trouble !== 'locked' && performance.now() - this.#failure.atMs < QUIET_MS) return;
+    this.#failure = undefined;
+    this.#log('Writes work again.');
+    this.serve(this.#log);
   }
 }

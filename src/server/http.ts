@@ -1,17 +1,21 @@
 import type { Context, Hono } from 'hono';
+import { bodyLimit } from 'hono/body-limit';
 import { HTTPException } from 'hono/http-exception';
 import type { ContentfulStatusCode } from 'hono/utils/http-status';
 import type * as v from 'valibot';
-import { type Bytes, concatBytes, describeSize } from '../common/bytes.ts';
+import { type Bytes, describeSize } from '../common/bytes.ts';
 import { messageOf } from '../common/errors.ts';
 import { parseAs, parseJson } from '../common/json.ts';
 
-/** `origin` is how clients reach this server, for the URLs that it hands out. */
-export type Env = { Variables: { origin: string } };
+/** How clients reach this server. `baseUrl` is `origin` with any path that a proxy puts in front. */
+export interface Site {
+  origin: string;
+  baseUrl: string;
+}
+
+export type Env = { Variables: Site };
 export type App = Hono<Env>;
 export type RequestContext = Context<Env>;
-
-export type Log = (line: string) => void;
 
 export function refuse(status: ContentfulStatusCode, message: string, headers?: Record<string, string>): never {
   throw new HTTPException(status, { res: Response.json({ code: status, message }, { status, headers }) });
@@ -20,15 +24,9 @@ export function refuse(status: ContentfulStatusCode, message: string, headers?: 
 /** Reads a request's body, and stops as soon as it passes the cap. */
 export async function readRequestBody(context: RequestContext, maxBytes: number): Promise<Bytes> {
   const tooLarge = (): never => refuse(413, `The body is larger than the ${describeSize(maxBytes)} allowed.`);
-  if (Number(context.req.header('Content-Length')) > maxBytes) tooLarge();
-  const chunks: Uint8Array[] = [];
-  let receivedBytes = 0;
-  for await (const chunk of (context.req.raw.body ?? []) as AsyncIterable<Uint8Array>) {
-    receivedBytes += chunk.length;
-    if (receivedBytes > maxBytes) tooLarge();
-    chunks.push(chunk);
-  }
-  return concatBytes(chunks);
+  await bodyLimit({ maxSize: maxBytes, onError: tooLarge })(context, async () => {});
+  const body = await context.req.raw.arrayBuffer().catch(() => refuse(400, 'The body was cut short.'));
+  return new Uint8Array(body);
 }
 
 export async function readRequestText(context: RequestContext, maxBytes: number): Promise<string> {

@@ -1,19 +1,15 @@
-import { type Bytes, fromBase64 } from '../common/bytes.ts';
-import { isObject, type JsonObject, parseJson } from '../common/json.ts';
+import { compactVerify, decodeJwt } from 'jose';
+import type { Bytes } from '../common/bytes.ts';
+import type { JsonObject } from '../common/json.ts';
 
-/** The claims of a compact JWS, if `publicKey`, an uncompressed P-256 point, signed it with ES256. */
+/** The claims of a JWT, if `publicKey`, an uncompressed P-256 point, signed it with ES256. The caller checks them. */
 export async function verifyJwt(token: string, publicKey: Bytes): Promise<JsonObject | null> {
   try {
-    const parts = token.split('.');
-    const [header, claims, signature] = parts.map(fromBase64);
-    if (parts.length !== 3 || !header || !claims || !signature) return null;
-    const key = await crypto.subtle.importKey('raw', publicKey, { name: 'ECDSA', namedCurve: 'P-256' }, false, [
-      'verify',
-    ]);
-    const signed = new TextEncoder().encode(`${parts[0]}.${parts[1]}`);
-    if (!(await crypto.subtle.verify({ name: 'ECDSA', hash: 'SHA-256' }, key, signature, signed))) return null;
-    const [head, body] = [header, claims].map((part) => parseJson(new TextDecoder().decode(part), 'The token'));
-    return isObject(head) && head.alg === 'ES256' && isObject(body) ? body : null;
+    const curve = { name: 'ECDSA', namedCurve: 'P-256' };
+    await compactVerify(token, await crypto.subtle.importKey('raw', publicKey, curve, false, ['verify']), {
+      algorithms: ['ES256'],
+    });
+    return decodeJwt(token);
   } catch {
     return null;
   }

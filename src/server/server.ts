@@ -1,16 +1,17 @@
 import { once } from 'node:events';
-import { createServer } from 'node:http';
+import { createServer, type RequestListener, type Server } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { getRequestListener } from '@hono/node-server';
 import { isLoopback, parseUrl } from '../common/urls.ts';
 import type { Layer } from '../config/layer.ts';
-import { type AppOptions, createApp, isPublic, originFor } from './app.ts';
+import { type AppOptions, createApp, isPublic } from './app.ts';
 import { Database } from './database.ts';
 import { listenForPush, PUSH_PATH } from './push/sockets.ts';
 import { QUEUE_LOGIN_PATH } from './queue/routes.ts';
 import type { Catalog } from './settings/catalog.ts';
 import { Publisher } from './settings/publisher.ts';
 import { loadReplay } from './settings/replay.ts';
+import { lockStateFolder, withRemedy } from './state-folder.ts';
 
 export interface ServerOptions extends AppOptions {
   /** Where the database and the published attachments are kept. */
@@ -34,15 +35,28 @@ export interface RunningServer {
   close(): Promise<void>;
 }
 
-function clientDefaultsFor(origin: string, catalog: Catalog | null): Layer {
+function clientDefaultsFor(baseUrl: string, catalog: Catalog | null): Layer {
   // "*" leaves previews out, and a replayed folder may hold nothing else.
   const follow = catalog?.trust.collections ? [...catalog.publications.keys()].sort() : ['*'];
-  const custom = { serverUrl: `${origin}/v1`, ...catalog?.trust };
+  const custom = { serverUrl: `${baseUrl}/v1`, ...catalog?.trust };
   return {
     ...(catalog && { settings: { environment: 'custom', custom, follow } }),
-    push: { url: origin.replace('http', 'ws') + PUSH_PATH },
-    apps: { serverUrl: origin + QUEUE_LOGIN_PATH, protocol: 'queue' },
+    push: { url: baseUrl.replace('http', 'ws') + PUSH_PATH },
+    apps: { serverUrl: baseUrl + QUEUE_LOGIN_PATH, protocol: 'queue' },
   };
+}
+
+const LISTEN_PROBLEMS: Record<string, string> = {
+  EADDRINUSE: 'is in use: stop what listens there, or choose another with --port',
+  EACCES: 'is closed to this user: choose one from 1024 up with --port',
+  EADDRNOTAVAIL: 'is not on this machine: choose another address with --host',
+};
+
+async function listen(http: Server, host: string, port: number): Promise<void> {
+  await once(http.listen({ port, host, backlog: 4096 }), 'listening').catch((error: NodeJS.ErrnoException) => {
+    const problem = LISTEN_PROBLEMS[error.code ?? ''];
+    throw problem ? new Error(`Port ${port} of ${host} ${problem}.`) : error;
+  });
 }
 
 export async function startServer(options: ServerOptions): Promise<RunningServer> {
@@ -59,9 +73,23 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
     for (const cleanUp of cleanUps.splice(0).reverse()) await cleanUp();
   };
   try {
+    // The folder and the port come first, so that a server that cannot have them changes nothing.
+    cleanUps.push(lockStateFolder(options.stateFolder));
+    let answer: RequestListener = (_request, response) => void response.writeHead(503, { 'Retry-After': '1' }).end();
+    const http = createServer((request, response) => answer(request, response));
+    await listen(http, host, port);
+    http.on('error', (error) => log(`Accepting a connection failed: ${error.message}`, 'error'));
+    const stopListening = async (): Promise<void> => {
+      if (!http.listening) return;
+      const closed = once(http.close(), 'close');
+      http.closeAllConnections();
+      await closed;
+    };
+    cleanUps.push(stopListening);
+
     const database = new Database(options.stateFolder);
     cleanUps.push(() => database.close());
-
+    database.check();
     let catalog: Catalog | null = options.replayFolder ? await loadReplay(options.replayFolder, log) : null;
     if (options.publishFolder) {
       const publisher = new Publisher({
@@ -75,19 +103,14 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
       await publisher.start();
       catalog = publisher;
     }
-    const { app, push } = createApp(database, catalog, options);
-    const http = createServer(getRequestListener(app.fetch, { overrideGlobalObjects: false }));
-    await once(http.listen(port, host), 'listening');
-    cleanUps.push(async () => {
-      const closed = once(http.close(), 'close');
-      http.closeAllConnections();
-      await closed;
-    });
-    cleanUps.push(listenForPush(http, push, (requested) => originFor(options, requested)));
+    const { app, push, strangers } = createApp(database, catalog, options);
+    database.serve(log);
+    answer = getRequestListener(app.fetch, { overrideGlobalObjects: false });
+    cleanUps.push(stopListening, listenForPush(http, push, strangers, options));
     const url = `http://${hostInUrl}:${(http.address() as AddressInfo).port}`;
     return { url, catalog, clientDefaults: clientDefaultsFor(options.publicUrl ?? url, catalog), close };
   } catch (error) {
     await close();
-    throw error;
+    throw withRemedy(error, options.stateFolder);
   }
 }

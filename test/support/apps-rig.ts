@@ -5,7 +5,7 @@ import { AppsSync } from '../../src/apps/sync.ts';
 import { Gate } from '../../src/net/gate.ts';
 import { createApp } from '../../src/server/app.ts';
 import { Database } from '../../src/server/database.ts';
-import { markAsBackup } from '../../src/server/restores.ts';
+import { noteRestore } from '../../src/server/restores.ts';
 import { MemoryStore } from '../../src/storage/memory-store.ts';
 
 export const ORIGIN = 'http://127.0.0.1:1';
@@ -60,7 +60,7 @@ export async function syncWorld(protocol = 'queue', options = {}) {
         for (const row of rows.map(Object.values))
           world.database.run(`INSERT INTO ${name} VALUES (${row.map(() => '?')})`, ...row);
       }
-      if (isDeclared) markAsBackup(world.database, world.now());
+      if (isDeclared) noteRestore(world.database, world.now());
       world.restart();
     };
   };

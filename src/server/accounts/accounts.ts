@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { decodeJwt } from 'jose';
 import * as v from 'valibot';
 import { ASSERTION_LIFETIME_MS } from '../../account/assertion.ts';
 import { fromBase64 } from '../../common/bytes.ts';
@@ -6,6 +7,7 @@ import { MINUTE_MS, type Now, SECOND_MS } from '../../common/time.ts';
 import type { Database } from '../database.ts';
 import { verifyJwt } from '../jwt.ts';
 import { RateLimit } from '../rate-limit.ts';
+import { StorageError } from '../storage-error.ts';
 import { Invitations } from './invitations.ts';
 
 const MAX_ACCOUNTS = 10_000;
@@ -49,6 +51,8 @@ export class Accounts {
   readonly #database: Database;
   readonly #options: AccountOptions;
   readonly #invitations: Invitations;
+  /** Assertions that were used while the database took no writes, and when each expires. */
+  readonly #usedUnstored = new Map<string, number>();
 
   constructor(database: Database, options: AccountOptions) {
     database.migrate('accounts', MIGRATIONS);
@@ -69,7 +73,7 @@ export class Accounts {
     device: string | null,
     pushEndpoint: string | null,
   ): Promise<Caller | string> {
-    const { now, needsInvitation } = this.#options;
+    const { now } = this.#options;
     const publicKey = subjectOf(assertion);
     const claims = v.safeParse(claimsSchema, publicKey && (await verifyJwt(assertion, publicKey)));
     if (!publicKey || !claims.success) return 'The assertion is malformed, or is not signed by the key that it names.';
@@ -81,7 +85,36 @@ export class Accounts {
 
     const account = createHash('sha256').update(publicKey).digest('base64url');
     this.rateLimit.take(account);
-    const database = this.#database;
+    const [caller, used] = [
+      { account, device },
+      { id: `${account} ${jti}`, expiresAtMs: exp * SECOND_MS },
+    ];
+    for (const [id, expiresAtMs] of this.#usedUnstored) if (expiresAtMs < now()) this.#usedUnstored.delete(id);
+    if (this.#usedUnstored.has(used.id) || this.#database.get('SELECT 1 FROM used_assertions WHERE id = ?', used.id))
+      return 'The assertion was used before.';
+    try {
+      return this.#record(caller, used, invitation, pushEndpoint);
+    } catch (error) {
+      // Reading takes a login, so one that would store nothing new goes ahead without the disk.
+      if (!(error instanceof StorageError) || !this.#isKnown(caller, pushEndpoint)) throw error;
+      this.#usedUnstored.set(used.id, used.expiresAtMs);
+      return caller;
+    }
+  }
+
+  #isKnown({ account, device }: Caller, pushEndpoint: string | null): boolean {
+    if (pushEndpoint === null) return this.#database.get('SELECT 1 FROM accounts WHERE id = ?', account) !== undefined;
+    const sql = 'SELECT 1 FROM devices WHERE account = ? AND id = ? AND push_endpoint = ?';
+    return this.#database.get(sql, account, device, pushEndpoint) !== undefined;
+  }
+
+  #record(
+    { account, device }: Caller,
+    used: { id: string; expiresAtMs: number },
+    invitation: string,
+    pushEndpoint: string | null,
+  ): Caller | string {
+    const [database, { now, needsInvitation }] = [this.#database, this.#options];
     return database.transaction(() => {
       if (!database.get('SELECT 1 FROM accounts WHERE id = ?', account)) {
         if (database.get('SELECT 1 FROM accounts LIMIT 1 OFFSET ?', MAX_ACCOUNTS - 1))
@@ -91,8 +124,7 @@ export class Accounts {
         database.run('INSERT INTO accounts VALUES (?, ?)', account, now());
       }
       database.run('DELETE FROM used_assertions WHERE expires_at_ms < ?', now());
-      if (!database.run('INSERT OR IGNORE INTO used_assertions VALUES (?, ?)', `${account} ${jti}`, exp * SECOND_MS))
-        return 'The assertion was used before.';
+      database.run('INSERT INTO used_assertions VALUES (?, ?)', used.id, used.expiresAtMs);
       if (device) this.#noteDevice(account, device, pushEndpoint);
       return { account, device };
     });
@@ -126,7 +158,7 @@ export class Accounts {
 /** The public key that an assertion names, before it is verified. */
 function subjectOf(assertion: string): ReturnType<typeof fromBase64> {
   try {
-    const key = fromBase64(JSON.parse(Buffer.from(assertion.split('.')[1] ?? '', 'base64url').toString()).sub);
+    const key = fromBase64(decodeJwt(assertion).sub ?? '');
     return key?.length === 65 && key[0] === 4 ? key : null;
   } catch {
     return null;

@@ -7,11 +7,17 @@ import type { Database } from '../database.ts';
 const STALE_AFTER_MS = 2 * HOUR_MS;
 const MAX_OPEN_REPORTS = 100_000;
 const QUOTA_BYTES = 1024 * MIB;
+/** The most that one request can add. */
+const LARGEST_BYTES = MIB;
+const BATCH_ROWS = 100;
 
 const MIGRATIONS = [
   `CREATE TABLE open_reports (id TEXT PRIMARY KEY);
    CREATE TABLE measurements (serial INTEGER PRIMARY KEY, id TEXT NOT NULL, total_bytes INTEGER NOT NULL, body TEXT NOT NULL)`,
 ];
+
+/** A row's `total_bytes` counts all before it, pruned or not. This is how much of that is gone. */
+const PRUNING_MIGRATIONS = ['CREATE TABLE pruned_measurements (total_bytes INTEGER PRIMARY KEY)'];
 
 export function newId(): string {
   return randomBytes(32).toString('base64url');
@@ -26,6 +32,7 @@ export class Reports {
 
   constructor(database: Database, monotonicMs: () => number = () => performance.now()) {
     database.migrate('collector', MIGRATIONS);
+    database.migrate('pruning', PRUNING_MIGRATIONS);
     this.#database = database;
     this.#monotonicMs = monotonicMs;
     // A monotonic clock does not reach across a restart. Starting anew never closes a report too early.
@@ -57,31 +64,81 @@ export class Reports {
   /** Returns the measurement's id once it is on disk, or null when the collector is full. */
   store(reportId: string, measurement: JsonObject): string | null {
     const body = JSON.stringify({ ...measurement, report_id: reportId, probe_ip: '127.0.0.1' });
-    const last = this.#database.get<{ bytes: number }>(
-      'SELECT total_bytes AS bytes FROM measurements ORDER BY serial DESC LIMIT 1',
-    );
-    const totalBytes = (last?.bytes ?? 0) + Buffer.byteLength(body);
-    if (totalBytes > QUOTA_BYTES) return null;
-    const id = newId();
-    this.#database.run('INSERT INTO measurements VALUES (NULL, ?, ?, ?)', id, totalBytes, body);
+    const id = this.#database.transaction(() => {
+      const { totalBytes, prunedBytes } = this.#totals();
+      const newTotalBytes = totalBytes + Buffer.byteLength(body);
+      if (newTotalBytes - prunedBytes > QUOTA_BYTES) return null;
+      const fresh = newId();
+      this.#database.run('INSERT INTO measurements VALUES (NULL, ?, ?, ?)', fresh, newTotalBytes, body);
+      return fresh;
+    });
     if (this.#activity.delete(reportId)) this.#activity.set(reportId, this.#monotonicMs());
     return id;
   }
 
+  isFull(): boolean {
+    const { totalBytes, prunedBytes } = this.#totals();
+    return totalBytes - prunedBytes > QUOTA_BYTES - LARGEST_BYTES;
+  }
+
+  /** That of the newest measurement, or 0. */
+  lastSerial(): number {
+    return this.#database.get<{ serial: number | null }>('SELECT max(serial) AS serial FROM measurements')?.serial ?? 0;
+  }
+
+  countThrough(serial: number): number {
+    return (
+      this.#database.get<{ count: number }>('SELECT count(*) AS count FROM measurements WHERE serial <= ?', serial)
+        ?.count ?? 0
+    );
+  }
+
+  /** Deletes the oldest few of the measurements up to a serial, and returns how many. A server may write in between. */
+  pruneSome(throughSerial: number): number {
+    const database = this.#database;
+    return database.transaction(() => {
+      const sql = 'SELECT serial, total_bytes AS bytes FROM measurements WHERE serial <= ? ORDER BY serial LIMIT ?';
+      const last = database.all<{ serial: number; bytes: number }>(sql, throughSerial, BATCH_ROWS).at(-1);
+      if (!last) return 0;
+      database.run('DELETE FROM pruned_measurements');
+      database.run('INSERT INTO pruned_measurements VALUES (?)', last.bytes);
+      return database.run('DELETE FROM measurements WHERE serial <= ?', last.serial);
+    });
+  }
+
+  #totals(): { totalBytes: number; prunedBytes: number } {
+    const bytesIn = (from: string): number | undefined =>
+      this.#database.get<{ bytes: number }>(`SELECT total_bytes AS bytes FROM ${from}`)?.bytes;
+    const prunedBytes = bytesIn('pruned_measurements') ?? 0;
+    return { totalBytes: bytesIn('measurements ORDER BY serial DESC LIMIT 1') ?? prunedBytes, prunedBytes };
+  }
+
   /** Each measurement as one line of JSON, oldest first. */
-  *lines(): Generator<string> {
-    const sql = 'SELECT serial, id, body FROM measurements WHERE serial > ? ORDER BY serial LIMIT 100';
+  *lines(throughSerial = Number.MAX_SAFE_INTEGER): Generator<string> {
+    const sql = 'SELECT serial, id, body FROM measurements WHERE serial > ? AND serial <= ? ORDER BY serial LIMIT ?';
     for (let after: number | undefined = 0; after !== undefined; ) {
-      const rows: { serial: number; id: string; body: string }[] = this.#database.all(sql, after);
+      const rows: { serial: number; id: string; body: string }[] = this.#database.all(
+        sql,
+        after,
+        throughSerial,
+        BATCH_ROWS,
+      );
       for (const { id, body } of rows) yield `${JSON.stringify({ ...JSON.parse(body), measurement_uid: id })}\n`;
       after = rows.at(-1)?.serial;
     }
   }
 
   #closeStale(): void {
+    const stale: string[] = [];
     for (const [id, usedAtMs] of this.#activity) {
       if (this.#monotonicMs() - usedAtMs <= STALE_AFTER_MS) break;
-      this.close(id);
+      stale.push(id);
     }
+    if (stale.length > 0)
+      this.#database.run(
+        'DELETE FROM open_reports WHERE id IN (SELECT value FROM json_each(?))',
+        JSON.stringify(stale),
+      );
+    for (const id of stale) this.#activity.delete(id);
   }
 }

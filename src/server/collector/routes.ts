@@ -1,12 +1,15 @@
 import { gunzipSync } from 'node:zlib';
 import * as v from 'valibot';
 import { version } from '../../../package.json' with { type: 'json' };
+import { Allowance } from '../../common/allowance.ts';
 import { describeSize, MIB } from '../../common/bytes.ts';
 import { anyObject, isObject, type JsonObject } from '../../common/json.ts';
-import type { Now } from '../../common/time.ts';
+import { HOUR_MS, type Now, SECOND_MS } from '../../common/time.ts';
 import { reportFields, utcTimeSchema } from '../../reports/fields.ts';
 import { type App, decodeBody, parseBody, type RequestContext, readRequestBody, refuse } from '../http.ts';
+import type { Log } from '../log.ts';
 import { RateLimit } from '../rate-limit.ts';
+import type { Strangers } from '../strangers.ts';
 import { newId, type Reports } from './reports.ts';
 
 const MAX_BODY_BYTES = MIB;
@@ -51,12 +54,29 @@ const singleSchema = v.pipe(
   updateSchema,
 );
 
+interface CollectorParts {
+  reports: Reports;
+  strangers: Strangers;
+  now: Now;
+  log: Log;
+}
+
 /** The OONI collector protocol, for JSON. `Content-Type` is ignored, as the spec asks for the sake of old clients. */
-export function collectorRoutes(app: App, reports: Reports, now: Now): void {
-  // One allowance for everyone: telling clients apart would mean keeping their addresses.
+export function collectorRoutes(app: App, { reports, strangers, now, log }: CollectorParts): void {
   const rateLimit = new RateLimit(REQUESTS_PER_MINUTE, now);
+  const fullNotes = new Allowance(1, now, HOUR_MS);
+
+  function charge(context: RequestContext, what: Parameters<Strangers['take']>[1], cost?: number): void {
+    const waitMs = strangers.take(strangers.addressIn(context.req.header('X-Forwarded-For')), what, cost);
+    if (waitMs > 0)
+      refuse(429, 'This address has reported enough for now.', {
+        'Retry-After': String(Math.ceil(waitMs / SECOND_MS)),
+      });
+  }
 
   async function read<S extends v.GenericSchema>(context: RequestContext, schema: S): Promise<v.InferOutput<S>> {
+    // First, so that one address cannot use up what all share.
+    charge(context, 'reportRequests');
     rateLimit.take('');
     let bytes: Uint8Array = await readRequestBody(context, MAX_BODY_BYTES);
     const encoding = context.req.header('Content-Encoding')?.toLowerCase() ?? 'identity';
@@ -68,15 +88,21 @@ export function collectorRoutes(app: App, reports: Reports, now: Now): void {
         refuse(413, `The body inflates past the ${describeSize(MAX_BODY_BYTES)} allowed.`);
       refuse(400, 'The body is not valid gzip.');
     }
+    charge(context, 'reportBytes', bytes.length);
     return parseBody(schema, decodeBody(bytes));
   }
-  const store = (reportId: string, content: JsonObject): string =>
-    reports.store(reportId, content) ?? refuse(507, 'The collector is full.');
+  function store(reportId: string, content: JsonObject): string {
+    const id = reports.store(reportId, content);
+    if (id) return id;
+    if (fullNotes.take('') === 0) log('The collector is full. Make room with "signet export --prune".', 'error');
+    return refuse(507, 'The collector is full.');
+  }
   const openReport = (id: string): string => (reports.isOpen(id) ? id : refuse(404, 'No such report is open.'));
 
   app.post('/report', async (context) => {
     const { format, content, test_helper: helper } = await read(context, openSchema);
     if (format === 'yaml' || content || helper) refuse(501, 'YAML, "content" and "test_helper" are not supported.');
+    charge(context, 'reports');
     const id = reports.open() ?? refuse(503, 'Too many reports are open.');
     return context.json({ backend_version: version, report_id: id, supported_formats: ['json'] });
   });
@@ -95,6 +121,7 @@ export function collectorRoutes(app: App, reports: Reports, now: Now): void {
 
   app.post('/measurement', async (context) => {
     const { content } = await read(context, singleSchema);
+    charge(context, 'reports');
     const reportId = newId();
     return context.json({ measurement_id: store(reportId, content), report_id: reportId });
   });

@@ -1,15 +1,19 @@
 import * as v from 'valibot';
 import { MAX_DOCUMENT_BYTES } from '../../apps/document.ts';
-import { KIB } from '../../common/bytes.ts';
-import { anyObject } from '../../common/json.ts';
+import { KIB, MIB } from '../../common/bytes.ts';
+import { MAX_JSON_DEPTH } from '../../common/json.ts';
+import { nestsDeeper } from '../../common/json-text.ts';
 import { SECOND_MS } from '../../common/time.ts';
 import { deviceSchema, endpointSchema } from '../accounts/accounts.ts';
 import { type Grant, Grants } from '../accounts/grants.ts';
 import type { SyncParts } from '../accounts/parts.ts';
-import { type App, parseBody, type RequestContext, readRequestText, refuse } from '../http.ts';
+import { type App, type RequestContext, readRequestText, refuse } from '../http.ts';
 
 const DOCUMENT_LOGIN_PATH = '/sync/document';
 const RESOURCE_PATH = `${DOCUMENT_LOGIN_PATH}/apps`;
+
+/** Of all large uploads under way. */
+const MAX_ARRIVING_BYTES = 4 * MAX_DOCUMENT_BYTES;
 
 const MIGRATIONS = [
   'CREATE TABLE documents (account TEXT PRIMARY KEY REFERENCES accounts, body TEXT NOT NULL, modified_at_ms INTEGER NOT NULL)',
@@ -26,6 +30,7 @@ const loginSchema = v.object({
 export function documentRoutes(app: App, { database, accounts, now, onWrite }: SyncParts): void {
   database.migrate('document', MIGRATIONS);
   const grants = new Grants(now);
+  let arrivingBytes = 0;
 
   function authorise(context: RequestContext): Grant {
     const grant =
@@ -36,6 +41,21 @@ export function documentRoutes(app: App, { database, accounts, now, onWrite }: S
   const modifiedAtMs = (account: string): number =>
     database.get<{ atMs: number }>('SELECT modified_at_ms AS atMs FROM documents WHERE account = ?', account)?.atMs ??
     0;
+
+  /** Parsing would build every value, and a legal body may hold ten million. SQLite checks the text without that. */
+  async function readDocument(context: RequestContext): Promise<string> {
+    const bytes = Math.min(Number(context.req.header('Content-Length')) || MAX_DOCUMENT_BYTES, MAX_DOCUMENT_BYTES);
+    const heldBytes = bytes > MIB ? bytes : 0;
+    if (arrivingBytes + heldBytes > MAX_ARRIVING_BYTES)
+      refuse(503, 'Too many large lists are arriving.', { 'Retry-After': '5' });
+    arrivingBytes += heldBytes;
+    const body = await readRequestText(context, MAX_DOCUMENT_BYTES).finally(() => {
+      arrivingBytes -= heldBytes;
+    });
+    if (nestsDeeper(body, MAX_JSON_DEPTH)) refuse(400, `The body nests deeper than ${MAX_JSON_DEPTH} levels.`);
+    const isObject = /^\s*\{/.test(body) && !body.includes('\0') && database.get('SELECT 1 WHERE json_valid(?)', body);
+    return isObject ? body : refuse(400, 'The body is not a JSON object.');
+  }
 
   app.post(DOCUMENT_LOGIN_PATH, async (context) => {
     const form = v.safeParse(
@@ -56,7 +76,7 @@ export function documentRoutes(app: App, { database, accounts, now, onWrite }: S
     // An account has no e-mail address. Its id stands in.
     return context.json({
       status: 'okay',
-      resource: origin + RESOURCE_PATH,
+      resource: context.get('baseUrl') + RESOURCE_PATH,
       auth: `Bearer ${grants.issue(caller).id}`,
       email: caller.account,
     });
@@ -69,13 +89,13 @@ export function documentRoutes(app: App, { database, accounts, now, onWrite }: S
     if (lastModified <= Number.parseFloat(context.req.header('X-If-Modified-Since') ?? ''))
       return context.body(null, 204);
     const body = database.get<{ body: string }>('SELECT body FROM documents WHERE account = ?', account)?.body ?? '{}';
-    return context.body(body, 200, { 'Content-Type': 'application/json' });
+    // As bytes, a reply that is read slowly waits outside the heap.
+    return context.body(Buffer.from(body), 200, { 'Content-Type': 'application/json' });
   });
 
   app.on(['POST', 'PUT'], RESOURCE_PATH, async (context) => {
     const grant = authorise(context);
-    const body = await readRequestText(context, MAX_DOCUMENT_BYTES);
-    parseBody(anyObject, body);
+    const body = await readDocument(context);
     // Always rising, so that "not modified since" never hides a write.
     const atMs = Math.max(now(), modifiedAtMs(grant.account) + 1);
     database.run('INSERT OR REPLACE INTO documents VALUES (?, ?, ?)', grant.account, body, atMs);

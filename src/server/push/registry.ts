@@ -1,11 +1,18 @@
 import { randomBytes } from 'node:crypto';
+import { MIB } from '../../common/bytes.ts';
 import { DAY_MS, type Now } from '../../common/time.ts';
 import type { Dialect } from '../../push/frames.ts';
 import type { Database } from '../database.ts';
+import { unlessStorageFails } from '../storage-error.ts';
+import { Budget } from './budget.ts';
 
 export const MAX_STORED_MESSAGES = 150;
 const MAX_CHANNELS_PER_AGENT = 250;
 const MAX_AGENTS = 100_000;
+const MAX_CHANNELS = 1_000_000;
+const MAX_WAITING_BYTES = 1024 * MIB;
+/** A message's other columns, and its index. */
+const ROW_BYTES = 200;
 const IDLE_AGENT_MS = 60 * DAY_MS;
 
 const MIGRATIONS = [
@@ -39,29 +46,34 @@ export interface Message {
 
 const CHANNEL =
   'SELECT id, uaid, dialect, token, vapid_key AS vapidKey, counter FROM push_channels JOIN push_agents USING (uaid)';
-const OF_AGENT = 'FROM push_messages JOIN push_channels ON channel_id = id WHERE uaid = ? AND expires_at_ms >= ?';
+const OF_AGENT = 'FROM push_messages JOIN push_channels ON channel_id = id WHERE uaid = ?';
 
 /** The push service's durable state. */
 export class Registry {
   readonly #database: Database;
   readonly #now: Now;
+  readonly #channels: Budget;
+  readonly #waitingBytes: Budget;
 
   constructor(database: Database, now: Now) {
     database.migrate('push', MIGRATIONS);
     this.#database = database;
     this.#now = now;
+    const total = (sql: string) => (): number => database.get<{ total: number }>(sql)?.total ?? 0;
+    this.#channels = new Budget(MAX_CHANNELS, total('SELECT count(*) AS total FROM push_channels'), now);
+    const bytes = `SELECT sum(octet_length(payload) + ${ROW_BYTES}) AS total FROM push_messages`;
+    this.#waitingBytes = new Budget(MAX_WAITING_BYTES, total(bytes), now);
   }
 
-  /** Notes that an agent was seen, and says whether it is known. */
+  /** Says whether an agent is known. That it was seen is noted once a day, so that a hello needs no disk. */
   touchAgent(uaid: string, dialect: Dialect): boolean {
-    return (
-      this.#database.run(
-        'UPDATE push_agents SET seen_at_ms = ? WHERE uaid = ? AND dialect = ?',
-        this.#now(),
-        uaid,
-        dialect,
-      ) > 0
-    );
+    const sql = 'SELECT seen_at_ms AS seenAtMs FROM push_agents WHERE uaid = ? AND dialect = ?';
+    const agent = this.#database.get<{ seenAtMs: number }>(sql, uaid, dialect);
+    if (agent && Math.abs(this.#now() - agent.seenAtMs) > DAY_MS)
+      unlessStorageFails(() =>
+        this.#database.run('UPDATE push_agents SET seen_at_ms = ? WHERE uaid = ?', this.#now(), uaid),
+      );
+    return agent !== undefined;
   }
 
   /** False when the server is full. */
@@ -93,7 +105,9 @@ export class Registry {
     return this.#database.transaction(() => {
       const existing = this.#database.get<StoredChannel>(`${CHANNEL} WHERE id = ?`, id);
       if (existing) return existing.uaid === uaid ? existing : 'conflict';
-      if (this.channelsOf(uaid).length >= MAX_CHANNELS_PER_AGENT || !this.addAgent(uaid, dialect)) return 'full';
+      if (this.channelsOf(uaid).length >= MAX_CHANNELS_PER_AGENT || !this.#channels.hasRoom()) return 'full';
+      if (!this.addAgent(uaid, dialect)) return 'full';
+      this.#channels.add(1);
       const token = randomBytes(32).toString('base64url');
       this.#database.run('INSERT INTO push_channels VALUES (?, ?, ?, ?, NULL)', id, uaid, token, vapidKey);
       return { token };
@@ -104,17 +118,25 @@ export class Registry {
     this.#database.run('DELETE FROM push_channels WHERE uaid = ? AND id = ?', uaid, id);
   }
 
-  /** A message replaces one with the same topic. Returns how many its agent then has waiting. */
+  hasRoomForMessage(): boolean {
+    return this.#waitingBytes.hasRoom();
+  }
+
+  /** A message replaces one with the same topic. Returns how many its agent then has on disk. */
   store(channel: StoredChannel, message: Omit<Message, 'channelID'>, topic: string | null, ttlMs: number): number {
     return this.#database.transaction(() => {
-      this.#database.run('DELETE FROM push_messages WHERE channel_id = ? AND topic = ?', channel.id, topic);
+      if (topic !== null) this.dropTopic(channel, topic);
+      const expired = `SELECT serial ${OF_AGENT} AND expires_at_ms < ?`;
+      this.#database.run(`DELETE FROM push_messages WHERE serial IN (${expired})`, channel.uaid, this.#now());
+      this.#waitingBytes.add(message.payload.length + ROW_BYTES);
       const sql = 'INSERT INTO push_messages VALUES (NULL, ?, ?, ?, ?, ?)';
       this.#database.run(sql, channel.id, message.version, topic, message.payload, this.#now() + ttlMs);
-      return (
-        this.#database.get<{ count: number }>(`SELECT count(*) AS count ${OF_AGENT}`, channel.uaid, this.#now())
-          ?.count ?? 0
-      );
+      return this.#database.get<{ count: number }>(`SELECT count(*) AS count ${OF_AGENT}`, channel.uaid)?.count ?? 0;
     });
+  }
+
+  dropTopic(channel: StoredChannel, topic: string): void {
+    this.#database.run('DELETE FROM push_messages WHERE channel_id = ? AND topic = ?', channel.id, topic);
   }
 
   /** Keeps the highest version alone. */
@@ -130,7 +152,7 @@ export class Registry {
   /** Oldest first. */
   waiting(uaid: string, limit: number): Message[] {
     return this.#database.all(
-      `SELECT id AS channelID, version, payload ${OF_AGENT} ORDER BY serial LIMIT ?`,
+      `SELECT id AS channelID, version, payload ${OF_AGENT} AND expires_at_ms >= ? ORDER BY serial LIMIT ?`,
       uaid,
       this.#now(),
       limit,

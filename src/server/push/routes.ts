@@ -8,17 +8,19 @@ import type { PushService } from './service.ts';
 
 const ENDPOINT = '/wpush/:kind{v[12]}/:token';
 const MAX_PAYLOAD_BYTES = 4096;
+const MAX_HEADERS_BYTES = 512;
 const MAX_TTL_MS = 30 * DAY_MS;
 
 /** RFC 8292, and the "WebPush" scheme of its draft. */
 async function requireVapid(context: RequestContext, vapidKey: string, nowMs: number): Promise<void> {
-  const token = /^(?:vapid .*\bt=|(?:WebPush|Bearer) )([\w.-]+)/i.exec(context.req.header('Authorization') ?? '')?.[1];
+  const header = context.req.header('Authorization') ?? '';
+  const token = /^(?:vapid\s(?:.*?[\s,])??t\s*=\s*"?|(?:WebPush|Bearer)\s+)([\w.-]+)/i.exec(header)?.[1];
   const claims = token ? await verifyJwt(token, fromBase64(vapidKey) as Bytes) : null;
   if (!claims) refuse(401, "This endpoint takes only messages signed with its channel's VAPID key.");
   const leftMs = Number(claims.exp) * SECOND_MS - nowMs;
   if (!(leftMs > 0 && leftMs <= DAY_MS + MINUTE_MS))
     refuse(401, 'The VAPID token has to expire within the next 24 hours.');
-  if (claims.aud !== context.get('origin'))
+  if (![claims.aud].flat().includes(context.get('origin')))
     refuse(401, `The VAPID token's audience has to be ${context.get('origin')}.`);
 }
 
@@ -31,6 +33,8 @@ function payloadOf(context: RequestContext, body: Bytes): JsonObject {
   if (encoding !== 'aesgcm' || !encryption || !crypto_key) {
     refuse(400, 'A payload has to be aes128gcm, or aesgcm with the headers Encryption and Crypto-Key.');
   }
+  if (encryption.length + crypto_key.length > MAX_HEADERS_BYTES)
+    refuse(400, `Encryption and Crypto-Key may hold ${MAX_HEADERS_BYTES} bytes together.`);
   return { data: toBase64Url(body), headers: { encoding, encryption, crypto_key } };
 }
 
@@ -68,11 +72,13 @@ export function pushRoutes(app: App, service: PushService): void {
     if (!/^\d+$/.test(ttl)) refuse(400, 'The TTL header is required, in seconds.');
     if (topic !== null && !/^[\w-]{1,32}$/.test(topic)) refuse(400, 'A Topic has at most 32 characters of base64url.');
     const ttlMs = Math.min(Number(ttl) * SECOND_MS, MAX_TTL_MS);
+    if (ttlMs > 0 && !service.registry.hasRoomForMessage())
+      refuse(503, 'Too many messages are waiting on this server.', { 'Retry-After': '60' });
     const version =
       service.send(channel, payloadOf(context, body), topic, ttlMs) ??
       refuse(410, 'Too many messages went uncollected, so this endpoint was dropped.');
     return context.body(null, 201, {
-      Location: `${context.get('origin')}/m/${version}`,
+      Location: `${context.get('baseUrl')}/m/${version}`,
       TTL: String(ttlMs / SECOND_MS),
     });
   });

@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto';
 import type { JsonObject } from '../../common/json.ts';
 import type { Clock } from '../../common/time.ts';
 import type { Database } from '../database.ts';
+import type { Log } from '../log.ts';
 import { MAX_STORED_MESSAGES, Registry, type StoredChannel } from './registry.ts';
 import { type Hub, Session, type Wire } from './session.ts';
 
@@ -9,10 +10,12 @@ import { type Hub, Session, type Wire } from './session.ts';
 export class PushService implements Hub {
   readonly registry: Registry;
   readonly clock: Clock;
+  readonly log: Log;
   readonly broadcasts = new Map<string, string>();
   readonly sessions = new Map<string, Session>();
 
-  constructor(database: Database, clock: Clock) {
+  constructor(database: Database, clock: Clock, log: Log = () => {}) {
+    this.log = log;
     this.registry = new Registry(database, clock.now);
     this.clock = clock;
   }
@@ -35,14 +38,12 @@ export class PushService implements Hub {
   send(channel: StoredChannel, payload: JsonObject, topic: string | null, ttlMs: number): string | null {
     const version = randomBytes(16).toString('base64url');
     const session = this.sessions.get(channel.uaid);
-    if (ttlMs === 0 && !session) return version;
-    // A connected client has to get even a message that may not wait.
-    const waiting = this.registry.store(
-      channel,
-      { version, payload: JSON.stringify(payload) },
-      topic,
-      Math.max(ttlMs, 1000),
-    );
+    if (ttlMs === 0) {
+      if (topic !== null) this.registry.dropTopic(channel, topic);
+      session?.deliverAtOnce({ channelID: channel.id, version, ...payload });
+      return version;
+    }
+    const waiting = this.registry.store(channel, { version, payload: JSON.stringify(payload) }, topic, ttlMs);
     if (waiting <= MAX_STORED_MESSAGES) {
       session?.deliver();
       return version;

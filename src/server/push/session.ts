@@ -3,6 +3,8 @@ import { fromBase64, toBase64Url } from '../../common/bytes.ts';
 import type { JsonObject } from '../../common/json.ts';
 import { type Clock, MINUTE_MS, SECOND_MS, Timer } from '../../common/time.ts';
 import { type Dialect, frame, PING, updatesFrame } from '../../push/frames.ts';
+import { type Log, logFailures } from '../log.ts';
+import { StorageError, unlessStorageFails } from '../storage-error.ts';
 import { type ClientFrame, parseClientFrame } from './client-frames.ts';
 import type { Registry } from './registry.ts';
 
@@ -13,7 +15,9 @@ const BATCH_MESSAGES = { autopush: 10, simplepush: 250 };
 
 /** One client's socket, as a session sees it. */
 export interface Wire {
-  origin: string;
+  baseUrl: string;
+  /** Whether this client may have another. */
+  mayAdd(what: 'uaids' | 'channels'): boolean;
   offeredSubprotocol: boolean;
   send(text: string): void;
   close(code: number, reason: string): void;
@@ -23,6 +27,7 @@ export interface Wire {
 export interface Hub {
   registry: Registry;
   clock: Clock;
+  log: Log;
   broadcasts: ReadonlyMap<string, string>;
   /** By UAID, once greeted. */
   sessions: Map<string, Session>;
@@ -55,8 +60,9 @@ export class Session {
     try {
       if (typeof data === 'string') this.#handle(parseClientFrame(data, this.#dialect));
       else this.close(1003, 'UnsupportedMessage');
-    } catch {
-      this.close(1011, 'Json');
+    } catch (error) {
+      if (error instanceof StorageError) this.close(1013, 'TryAgainLater');
+      else this.close(1011, 'Json');
     }
   }
 
@@ -75,12 +81,21 @@ export class Session {
     const messages = this.#hub.registry.waiting(this.#uaid, BATCH_MESSAGES[this.#dialect]);
     const unsent = messages.filter(({ channelID, version }) => !this.#unacknowledged.has(`${channelID} ${version}`));
     if (unsent.length === 0) return;
-    if (this.#unacknowledged.size === 0) this.#timer.set(REDELIVER_MS, () => this.#redeliver());
+    if (this.#unacknowledged.size === 0)
+      this.#timer.set(
+        REDELIVER_MS,
+        logFailures(this.#hub.log, 'Delivering again', () => this.#redeliver()),
+      );
     for (const { channelID, version } of unsent) this.#unacknowledged.add(`${channelID} ${version}`);
     if (this.#dialect === 'simplepush') this.#wire.send(updatesFrame('notification', unsent));
     else
       for (const { payload, ...message } of unsent)
         this.#wire.send(frame('notification', { ...message, ...JSON.parse(payload) }));
+  }
+
+  /** For a message that may not wait, not even behind one that is unacknowledged. It is sent once. */
+  deliverAtOnce(message: JsonObject): void {
+    this.#wire.send(frame('notification', message));
   }
 
   /** Reports the subscribed broadcasts whose version differs from what the client has. */
@@ -106,9 +121,12 @@ export class Session {
       registry.unregister(uaid, received.channelID);
       this.#wire.send(frame('unregister', { channelID: received.channelID, status: 200 }));
     } else if (received.messageType === 'ack') {
-      registry.acknowledge(uaid, received.updates);
-      for (const { channelID, version } of received.updates) this.#unacknowledged.delete(`${channelID} ${version}`);
-      this.deliver();
+      // One that cannot be stored counts as lost, and its messages come again in a minute.
+      unlessStorageFails(() => {
+        registry.acknowledge(uaid, received.updates);
+        for (const { channelID, version } of received.updates) this.#unacknowledged.delete(`${channelID} ${version}`);
+        this.deliver();
+      });
     }
   }
 
@@ -123,8 +141,6 @@ export class Session {
       registry.touchAgent(claimed, this.#dialect) &&
       (!isDraft || this.#agreeOnChannels(claimed, hello.channelIDs ?? []));
     const uaid = isKnown ? claimed : inForm(randomUUID());
-    // Autopush remembers an agent only from its first channel on.
-    if (isDraft && !isKnown) registry.addAgent(uaid, this.#dialect);
 
     this.#timer.clear();
     this.#uaid = uaid;
@@ -167,14 +183,19 @@ export class Session {
     const answer = (status: number, pushEndpoint = ''): void =>
       this.#wire.send(frame('register', { channelID, status, pushEndpoint }));
     const keyBytes = key ? fromBase64(key) : null;
-    const outcome =
-      key && keyBytes?.length !== 65
-        ? 'bad key'
-        : this.#hub.registry.register(uaid, this.#dialect, channelID, keyBytes && toBase64Url(keyBytes));
+    const { registry } = this.#hub;
+    const register = (): ReturnType<Registry['register']> | 'too many' => {
+      const isNewAgent = !registry.touchAgent(uaid, this.#dialect);
+      if ((isNewAgent && !this.#wire.mayAdd('uaids')) || !this.#wire.mayAdd('channels')) return 'too many';
+      return registry.register(uaid, this.#dialect, channelID, keyBytes && toBase64Url(keyBytes));
+    };
+    const outcome = key && keyBytes?.length !== 65 ? 'bad key' : unlessStorageFails(register);
     if (outcome === 'bad key') answer(400, 'The key is not a P-256 public key.');
+    else if (outcome === 'too many') answer(429);
+    else if (!outcome) answer(503);
     else if (outcome === 'conflict' && this.#dialect === 'simplepush') answer(409);
     else if (typeof outcome === 'string') answer(500);
-    else answer(200, `${this.#wire.origin}/wpush/${key ? 'v2' : 'v1'}/${outcome.token}`);
+    else answer(200, `${this.#wire.baseUrl}/wpush/${key ? 'v2' : 'v1'}/${outcome.token}`);
   }
 
   #pong(): void {

@@ -1,10 +1,15 @@
-import type { Server } from 'node:http';
+import { type Server, STATUS_CODES } from 'node:http';
+import type { Duplex } from 'node:stream';
 import { type WebSocket, WebSocketServer } from 'ws';
 import { KIB, MIB } from '../../common/bytes.ts';
 import { HOUR_MS, MINUTE_MS, SECOND_MS } from '../../common/time.ts';
 import { parseUrl } from '../../common/urls.ts';
 import { SUBPROTOCOL } from '../../push/frames.ts';
+import { type AppOptions, routePathOf, siteFor } from '../app.ts';
+import { logFailures } from '../log.ts';
+import { mayWrite, type Strangers } from '../strangers.ts';
 import type { PushService } from './service.ts';
+import type { Wire } from './session.ts';
 
 export const PUSH_PATH = '/push';
 const MAX_CONNECTIONS = 10_000;
@@ -13,13 +18,17 @@ const MAX_UNSENT_BYTES = MIB;
 const PING_EVERY_MS = 5 * MINUTE_MS;
 const PONG_TIMEOUT_MS = 4 * SECOND_MS;
 
-function serve(service: PushService, socket: WebSocket, origin: string): void {
+function serve(service: PushService, socket: WebSocket, client: Pick<Wire, 'baseUrl' | 'mayAdd'>): void {
   const session = service.accept({
-    origin,
+    ...client,
     offeredSubprotocol: socket.protocol === SUBPROTOCOL,
     // A client that does not read would otherwise fill our memory.
     send: (text) => (socket.bufferedAmount > MAX_UNSENT_BYTES ? socket.terminate() : socket.send(text)),
-    close: (code, reason) => socket.close(code, reason),
+    close(code, reason): void {
+      socket.close(code, reason);
+      // A client that never answers the close would keep its place.
+      if (socket.readyState !== socket.CLOSED) setTimeout(() => socket.terminate(), PONG_TIMEOUT_MS).unref();
+    },
   });
   let pongTimer: NodeJS.Timeout | undefined;
   const pingTimer = setInterval(() => {
@@ -37,8 +46,20 @@ function serve(service: PushService, socket: WebSocket, origin: string): void {
   });
 }
 
-/** Puts the service on a WebSocket path. `originFor` refuses a request with null. Returns the function that stops it. */
-export function listenForPush(http: Server, service: PushService, originFor: (url: URL) => string | null): () => void {
+/** Ending alone would leave the socket open for as long as the client likes. */
+function refuseUpgrade(stream: Duplex, status: number): void {
+  const retry = status === 429 || status === 503 ? 'Retry-After: 60\r\n' : '';
+  const head = `HTTP/1.1 ${status} ${STATUS_CODES[status]}\r\nConnection: close\r\nContent-Length: 0\r\n${retry}\r\n`;
+  stream.end(head, () => stream.destroy());
+}
+
+/** Puts the service on a WebSocket path. Returns the function that stops it. */
+export function listenForPush(
+  http: Server,
+  service: PushService,
+  strangers: Strangers,
+  options: AppOptions,
+): () => void {
   const sockets = new WebSocketServer({
     noServer: true,
     maxPayload: MAX_FRAME_BYTES,
@@ -46,15 +67,23 @@ export function listenForPush(http: Server, service: PushService, originFor: (ur
   });
   http.on('upgrade', (request, stream, head) => {
     const url = parseUrl(request.url ?? '', `http://${request.headers.host}`);
-    const origin = url?.pathname.replace(/\/$/, '') === PUSH_PATH ? originFor(url) : null;
+    const site = url && routePathOf(options, url).replace(/\/$/, '') === PUSH_PATH ? siteFor(options, url) : null;
     stream.on('error', () => {});
-    if (!origin) stream.end('HTTP/1.1 404 Not Found\r\n\r\n');
-    else if (sockets.clients.size >= MAX_CONNECTIONS) stream.end('HTTP/1.1 503 Service Unavailable\r\n\r\n');
-    else sockets.handleUpgrade(request, stream, head, (socket) => serve(service, socket, origin));
+    if (!site) return refuseUpgrade(stream, 404);
+    const origin = request.headers.origin ?? request.headers['sec-websocket-origin'];
+    if (!mayWrite(origin?.toString(), options)) return refuseUpgrade(stream, 403);
+    if (sockets.clients.size >= MAX_CONNECTIONS) return refuseUpgrade(stream, 503);
+    const address = strangers.addressIn(request.headers['x-forwarded-for']);
+    const disconnect = strangers.connect(address);
+    if (!disconnect) return refuseUpgrade(stream, 429);
+    stream.once('close', disconnect);
+    const mayAdd: Wire['mayAdd'] = (what) => strangers.take(address, what) === 0;
+    sockets.handleUpgrade(request, stream, head, (socket) => serve(service, socket, { baseUrl: site.baseUrl, mayAdd }));
   });
 
-  service.collectGarbage();
-  const garbageTimer = setInterval(() => service.collectGarbage(), HOUR_MS);
+  const sweep = logFailures(service.log, 'Dropping expired push messages', () => service.collectGarbage());
+  sweep();
+  const garbageTimer = setInterval(sweep, HOUR_MS);
   return () => {
     clearInterval(garbageTimer);
     for (const session of [...service.sessions.values()]) session.close(1001, '');

@@ -26,7 +26,7 @@ export class Authenticator {
     const [origin, url] = [new URL(context.get('origin')), new URL(context.req.url)];
     const request = {
       method: context.req.method,
-      url: url.pathname + url.search,
+      url: context.get('baseUrl').slice(origin.origin.length) + context.req.path + url.search,
       host: origin.hostname,
       port: origin.port || (origin.protocol === 'https:' ? 443 : 80),
       authorization: context.req.header('Authorization'),

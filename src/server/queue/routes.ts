@@ -136,7 +136,10 @@ export function queueRoutes(app: App, { database, accounts, now, onWrite, logLen
     const caller = await accounts.logIn(login.assertion, origin, login.device, login.push_endpoint ?? null);
     if (typeof caller === 'string') refuse(401, caller);
     const { id, key } = grants.issue(caller);
-    const collections = ['apps', ...login.collections].map((name) => [name, `${origin}${QUEUE_LOGIN_PATH}/${name}`]);
+    const collections = ['apps', ...login.collections].map((name) => [
+      name,
+      `${context.get('baseUrl')}${QUEUE_LOGIN_PATH}/${name}`,
+    ]);
     return context.json({ id, key, collections: Object.fromEntries(collections) });
   });
 

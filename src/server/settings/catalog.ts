@@ -31,6 +31,8 @@ export interface Catalog {
   chain(name: string): string | undefined;
   /** The path of an attachment's file. */
   attachmentPath(location: string): string | undefined;
+  /** Whether all that should be published is. */
+  isHealthy?(): Promise<boolean>;
   onChange(listener: () => void): void;
 }
 

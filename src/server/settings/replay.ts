@@ -4,7 +4,7 @@ import { canonicalJson } from '../../common/canonical-json.ts';
 import { isTombstone, type SettingsRecord } from '../../settings/changeset.ts';
 import { splitName } from '../../settings/collection-name.ts';
 import { signatureEntries } from '../../settings/signatures/entries.ts';
-import type { Log } from '../http.ts';
+import type { Log } from '../log.ts';
 import type { Catalog, CatalogTrust, Publication } from './catalog.ts';
 import { readSavedFolder, type Saved } from './saved-folder.ts';
 

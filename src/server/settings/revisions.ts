@@ -50,6 +50,15 @@ export class Revisions {
     return row && JSON.parse(row.revision);
   }
 
+  /** Clients may hold a later timestamp than any in a backup, and follow only a still later one. */
+  republish(restoredAtMs: number): void {
+    for (const { name } of this.#database.all<{ name: string }>('SELECT name FROM collections')) {
+      const revision = this.get(name) as Revision;
+      if ((revision.timestamps.at(-1) ?? 0) < restoredAtMs)
+        this.set(name, { ...revision, timestamps: [...revision.timestamps, restoredAtMs] });
+    }
+  }
+
   set(collection: string, revision: Revision): void {
     this.#database.run('INSERT OR REPLACE INTO collections VALUES (?, ?)', collection, JSON.stringify(revision));
   }

@@ -35,7 +35,7 @@ function monitor(context: RequestContext, catalog: Catalog): Response {
   const { expected, since = 0 } = readTimestamps(context);
   if (expected > 0 && expected < since) return context.body(null, 204);
   const { bucket: onlyBucket, collection: onlyId } = context.req.query();
-  const { host } = new URL(context.get('origin'));
+  const { host } = new URL(context.get('baseUrl'));
   const changes = [...catalog.publications.values()]
     .map(({ collection, timestamp }) => {
       const { bucket, id } = splitName(collection);
@@ -51,13 +51,17 @@ function monitor(context: RequestContext, catalog: Catalog): Response {
   return context.json({ metadata: {}, timestamp: latestTimestamp(catalog.publications.values()), changes });
 }
 
+function publicPath(context: RequestContext): string {
+  return context.get('baseUrl').slice(context.get('origin').length) + context.req.path;
+}
+
 function download(context: RequestContext, bytes: Bytes | null | undefined): Response {
   return bytes ? context.body(bytes, 200, DOWNLOAD_HEADERS) : refuse(404, 'There is no such bundle.');
 }
 
 /** The read-only endpoints of Remote Settings, in both versions, with chains, attachments and bundles. */
 export function settingsRoutes(app: App, catalog: Catalog): void {
-  const gzipped = new WeakMap<Publication, { origin: string; body: Promise<Buffer> }>();
+  const gzipped = new WeakMap<Publication, { baseUrl: string; body: Promise<Buffer> }>();
   const zips = new WeakMap<Publication, Promise<Bytes | null>>();
 
   // Published data is public, and a client without a host permission can read it only with these headers.
@@ -65,11 +69,11 @@ export function settingsRoutes(app: App, catalog: Catalog): void {
     app.use(path, cors({ allowMethods: ['GET'], exposeHeaders: ['Alert', 'Backoff', 'Retry-After'] }));
   }
 
-  app.get(VERSION, (context) => context.redirect(`${context.req.path}/`, 307));
+  app.get(VERSION, (context) => context.redirect(`${publicPath(context)}/`, 307));
   app.get(`${VERSION}/`, (context) =>
     context.json({
       project_name: 'Signet companion server',
-      capabilities: { attachments: { base_url: `${context.get('origin')}/attachments/` } },
+      capabilities: { attachments: { base_url: `${context.get('baseUrl')}/attachments/` } },
     }),
   );
   app.get(`${VERSION}/buckets/monitor/collections/changes/changeset`, (context) => monitor(context, catalog));
@@ -80,22 +84,22 @@ export function settingsRoutes(app: App, catalog: Catalog): void {
     // With nothing awaiting review, a preview is what is published.
     const publication = catalog.publications.get(collection) ?? catalog.publications.get(publishedTwin(collection));
     if (!publication) refuse(404, 'There is no such collection.');
-    const origin = context.get('origin');
+    const baseUrl = context.get('baseUrl');
 
     if (since !== undefined) {
       const changes = publication.changesSince(since);
-      if (!changes) return context.redirect(`${context.req.path}?_expected=${expected}`, 307);
+      if (!changes) return context.redirect(`${publicPath(context)}?_expected=${expected}`, 307);
       const trimmed = changes.map((change) =>
         isV2 && isTombstone(change) ? { id: change.id, deleted: true } : change,
       );
-      return context.json(changesetOf(publication, origin, trimmed));
+      return context.json(changesetOf(publication, baseUrl, trimmed));
     }
-    const whole = changesetOf(publication, origin, publication.records);
+    const whole = changesetOf(publication, baseUrl, publication.records);
     context.header('Vary', 'Accept-Encoding');
     if (!/\bgzip\b/.test(context.req.header('Accept-Encoding') ?? '')) return context.json(whole);
     let cached = gzipped.get(publication);
-    if (cached?.origin !== origin) {
-      cached = { origin, body: promisify(gzip)(JSON.stringify(whole)) };
+    if (cached?.baseUrl !== baseUrl) {
+      cached = { baseUrl, body: promisify(gzip)(JSON.stringify(whole)) };
       gzipped.set(publication, cached);
     }
     return context.body((await cached.body) as Bytes, 200, {
@@ -112,7 +116,7 @@ export function settingsRoutes(app: App, catalog: Catalog): void {
   );
 
   app.get('/attachments/bundles/startup.json.mozlz4', (context) =>
-    download(context, startupBundle(catalog, context.get('origin'))),
+    download(context, startupBundle(catalog, context.get('baseUrl'))),
   );
   app.get('/attachments/bundles/:name', async (context) => {
     const publication = [...catalog.publications.values()].find(

@@ -1,50 +1,14 @@
 import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
-import * as Hawk from 'hawk';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { assertionsFrom } from '../../../src/account/assertion.ts';
-import { parseRecoveryKey } from '../../../src/account/recovery-key.ts';
-import { changeidOf, etagOf, NO_CHANGEID } from '../../../src/queue/chain.ts';
+import { etagOf } from '../../../src/queue/chain.ts';
 import { Invitations } from '../../../src/server/accounts/invitations.ts';
 import { ORIGIN, syncWorld, twoDevices } from '../../support/apps-rig.ts';
 import { startCompanion } from '../../support/companion.ts';
 import { MockHttp, reply } from '../../support/mock-http.ts';
 import { runCli } from '../../support/process.ts';
+import { chain, FIRST, rawClient } from '../../support/raw-queue.ts';
 import { scratchFolder } from '../../support/scratch.ts';
-
-/** A client that signs with the hawk package, and sends whatever the test likes. */
-async function rawClient(options) {
-  const world = await syncWorld('queue', options);
-  const assert = await assertionsFrom(await parseRecoveryKey(world.recoveryKey));
-  const logIn = (assertion) =>
-    world.fetch(world.account.serverUrl, { method: 'POST', body: JSON.stringify({ assertion, device: 'd' }) });
-  const { id, key, collections } = await (await logIn(await assert(ORIGIN, Date.now()))).json();
-  const signed = (path, json, headers) => {
-    const [method, body] = json ? ['POST', JSON.stringify(json)] : ['GET'];
-    const { header } = Hawk.client.header(collections.apps + path, method, {
-      credentials: { id, key, algorithm: 'sha256' },
-      payload: body,
-      contentType: 'application/json',
-    });
-    return [
-      collections.apps + path,
-      { method, body, headers: { Authorization: header, 'Content-Type': 'application/json', ...headers } },
-    ];
-  };
-  const status = async (...args) => (await world.fetch(...signed(...args))).status;
-  return { world, assert, logIn, signed, status };
-}
-
-async function chain(payloads, head = { seqnum: -1, changeid: NO_CHANGEID }) {
-  const changes = [];
-  for (const payload of payloads) {
-    const last = changes.at(-1) ?? head;
-    const change = { key: `k${last.seqnum + 1}`, payload, seqnum: last.seqnum + 1, signature: 's' };
-    changes.push({ ...change, changeid: await changeidOf('apps', last.changeid, change) });
-  }
-  return changes;
-}
-const FIRST = { 'If-None-Match': '*' };
 
 describe('logging in', () => {
   test('refuses another audience, an expired, a forged or a replayed assertion', async () => {

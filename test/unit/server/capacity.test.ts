@@ -10,6 +10,7 @@ import { Reports } from '../../../src/server/collector/reports.ts';
 import { Database } from '../../../src/server/database.ts';
 import { Registry } from '../../../src/server/push/registry.ts';
 import { listenForPush } from '../../../src/server/push/sockets.ts';
+import { Strangers } from '../../../src/server/strangers.ts';
 
 function openDatabase() {
   const database = new Database();
@@ -51,7 +52,7 @@ test('the 100,000th UAID is the last, and known ones go on to 250 channels', () 
 test('the push connection after the 10,000th gets a 503', () => {
   const http = new EventEmitter();
   const service = { accept: () => ({ close() {} }), collectGarbage() {}, sessions: new Map() };
-  onTestFinished(listenForPush(http, service, ({ origin }) => origin));
+  onTestFinished(listenForPush(http, service, new Strangers({}, Date.now), {}));
   const headers = {
     host: '127.0.0.1',
     upgrade: 'websocket',

@@ -1,15 +1,11 @@
 import { expect, test } from 'vitest';
 import { sleep } from '../../../src/common/async.ts';
-import { webMeasurement } from '../../../src/reports/measurement.ts';
 import { syncWorld } from '../../support/apps-rig.ts';
-import { runCli, startCli } from '../../support/process.ts';
+import { runCli } from '../../support/process.ts';
 import { isLongRun, scratchFolder } from '../../support/scratch.ts';
 import { seeded } from '../../support/seeded.ts';
+import { MEASUREMENT, serve } from '../../support/served.ts';
 
-const MEASUREMENT = webMeasurement(
-  { probeCc: 'IT', probeAsn: 'AS1', softwareVersion: '1', browserName: 'x' },
-  { origin: 'https://a.example', verdict: 'reachable', startedAtMs: 1e12, durationMs: 1 },
-);
 const PROTOCOLS = ['queue', 'document'];
 
 test('after kill -9 under writes, the server has all that it acknowledged, and no batch in part', async () => {
@@ -18,9 +14,8 @@ test('after kill -9 under writes, the server has all that it acknowledged, and n
   const kills = isLongRun ? 40 : 2;
 
   for (let round = 0; round <= kills; round++) {
-    const server = startCli(['serve', '--state', state, '--port', '0']);
-    await expect.poll(() => server.output, { timeout: 60_000 }).toMatch(/Listening on .*\n/);
-    const [, url] = /Listening on (\S+)/.exec(server.output);
+    const server = await serve(['--state', state, '--port', '0']);
+    const { url } = server;
 
     // Each round's devices are new, so whatever they hold came from the server's disk.
     const devices = await Promise.all(

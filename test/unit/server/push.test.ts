@@ -1,34 +1,12 @@
 import { randomUUID } from 'node:crypto';
-import { on, once } from 'node:events';
-import { describe, expect, onTestFinished, test } from 'vitest';
-import { WebSocket } from 'ws';
+import { describe, expect, test } from 'vitest';
 import { DAY_MS } from '../../../src/common/time.ts';
 import { startCompanion } from '../../support/companion.ts';
+import { connect, HELLO, registered } from '../../support/push-agent.ts';
 import { writeFiles } from '../../support/scratch.ts';
 import { putVersion, sendWebPush, vapidDetails } from '../../support/web-push.ts';
 
 const MONITOR = 'remote-settings/monitor_changes';
-const HELLO = { messageType: 'hello', use_webpush: true };
-
-async function connect({ url }, protocols = []) {
-  const socket = new WebSocket(`${url.replace('http', 'ws')}/push`, protocols);
-  onTestFinished(() => socket.terminate());
-  const messages = on(socket, 'message');
-  const closed = once(socket, 'close').then(([code]) => code);
-  await once(socket, 'open');
-  const say = (frame) => socket.send(frame.constructor === Object ? JSON.stringify(frame) : frame);
-  const nextText = async () => String((await messages.next()).value[0]);
-  const next = async () => JSON.parse(await nextText());
-  return { say, next, nextText, closed, ask: (frame) => next(say(frame)), close: () => socket.close() };
-}
-
-async function registered(companion, more = {}) {
-  const agent = await connect(companion);
-  const { uaid } = await agent.ask(HELLO);
-  const channelID = randomUUID();
-  const { pushEndpoint: endpoint } = await agent.ask({ messageType: 'register', channelID, ...more });
-  return { agent, uaid, channelID, endpoint };
-}
 
 describe('as strict as autopush', () => {
   test.each([

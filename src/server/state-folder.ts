@@ -1,0 +1,42 @@
+import { mkdirSync } from 'node:fs';
+import { join } from 'node:path';
+import Libsql from 'libsql';
+import { StorageError, type Trouble, toStorageError } from './storage-error.ts';
+
+const LOCK_FILE = 'signet.lock';
+
+const REMEDIES: Record<Trouble, string> = {
+  locked: 'close that program',
+  full: 'make room',
+  io: 'check the disk, and make room',
+  'read-only': 'give this user leave to write there, or choose another with --state',
+  damaged: 'put a backup in its place with "signet restore"',
+};
+
+/** Turns what the disk refused into one sentence with the remedy. */
+export function withRemedy(caught: unknown, stateFolder: string): unknown {
+  const error = toStorageError(caught);
+  if (!(error instanceof StorageError)) return error;
+  return new Error(`${error.message.replace(/ \(.*|\.$/s, '')} (${stateFolder}): ${REMEDIES[error.trouble]}.`);
+}
+
+/**
+ * Claims a state folder, and returns the function that gives it up. The claim is the system's lock on an empty file,
+ * which Node can take only through SQLite. It ends with the process, however that ends.
+ */
+export function lockStateFolder(stateFolder: string): () => void {
+  mkdirSync(stateFolder, { recursive: true, mode: 0o700 });
+  const lock = new Libsql(join(stateFolder, LOCK_FILE));
+  try {
+    lock.exec('PRAGMA busy_timeout = 0; PRAGMA journal_mode = MEMORY; BEGIN EXCLUSIVE');
+  } catch (caught) {
+    lock.close();
+    const error = toStorageError(caught);
+    if (!(error instanceof StorageError) || error.trouble !== 'locked') throw error;
+    throw new Error(`A server is already running on the state folder ${stateFolder}: stop it first.`);
+  }
+  return () => {
+    lock.exec('ROLLBACK');
+    lock.close();
+  };
+}
