@@ -8,6 +8,8 @@ import { StorageError, toStorageError } from './storage-error.ts';
 
 export const DATABASE_FILE = 'signet.sqlite';
 
+/** A copy's `user_version`, by which a server that opens it knows that it has gone back in time. */
+const BACKUP_MARK = 1;
 const PATIENT_WAIT_MS = 5 * SECOND_MS;
 /** The driver waits on the one thread, so a server's reads stand still for as long. */
 const SERVING_WAIT_MS = 250;
@@ -41,9 +43,9 @@ export class Database {
       this.#sqlite.exec(
         `PRAGMA busy_timeout = ${PATIENT_WAIT_MS}; PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON`,
       );
-      if (stateFolder && this.#isBackup()) noteRestore(this, Date.now());
       this.#sqlite.exec('PRAGMA journal_mode = WAL; PRAGMA journal_size_limit = 8388608');
       this.#sqlite.exec('CREATE TABLE IF NOT EXISTS versions (part TEXT PRIMARY KEY, version INTEGER NOT NULL)');
+      this.#noticeBackup();
     } catch (error) {
       throw toStorageError(error);
     }
@@ -128,8 +130,10 @@ export class Database {
     writeFileSync(path, '', { flag: 'wx', mode: 0o600 });
     try {
       this.#sqlite.exec(`VACUUM INTO '${path.replaceAll("'", "''")}'`);
-      // SQLite does not flush what it vacuums into.
-      writeFileSync(path, '', { flag: 'a', flush: true });
+      // This also flushes the file, which the vacuum does not.
+      const copy = new Libsql(path);
+      copy.exec(`PRAGMA user_version = ${BACKUP_MARK}`);
+      copy.close();
     } catch (error) {
       rmSync(path, { force: true });
       throw toStorageError(error);
@@ -160,10 +164,12 @@ export class Database {
     this.#sqlite.close();
   }
 
-  /** A server keeps its file in WAL mode, and a backup is not in it. */
-  #isBackup(): boolean {
-    const mode = this.get<{ journal_mode: string }>('PRAGMA journal_mode')?.journal_mode;
-    return mode !== 'wal' && this.get("SELECT 1 FROM sqlite_master WHERE name = 'versions'") !== undefined;
+  #noticeBackup(): void {
+    if (this.get<{ user_version: number }>('PRAGMA user_version')?.user_version !== BACKUP_MARK) return;
+    this.transaction(() => {
+      noteRestore(this, Date.now());
+      this.#sqlite.exec('PRAGMA user_version = 0');
+    });
   }
 
   #use<T>(sql: string, job: (statement: Libsql.Statement) => T): T {
