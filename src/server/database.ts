@@ -127,6 +127,7 @@ export class Database {
 
   /** A consistent copy, in a new file that only its owner can read. */
   copyTo(path: string): void {
+    if (existsSync(path)) throw new Error(`${path} exists, and a backup overwrites nothing: choose another name.`);
     writeFileSync(path, '', { flag: 'wx', mode: 0o600 });
     try {
       this.#sqlite.exec(`VACUUM INTO '${path.replaceAll("'", "''")}'`);

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { generateKeyPair, SignJWT } from 'jose';
 import { describe, expect, test } from 'vitest';
 import { DAY_MS, HOUR_MS, MINUTE_MS } from '../../../src/common/time.ts';
+import { changeidOf, NO_CHANGEID } from '../../../src/queue/chain.ts';
 import { Invitations } from '../../../src/server/accounts/invitations.ts';
 import { Database } from '../../../src/server/database.ts';
 import { ORIGIN, syncWorld, twoDevices } from '../../support/apps-rig.ts';
@@ -31,6 +32,17 @@ describe('sync', () => {
     expect((await Promise.all(batches.map((changes) => status('/records', changes, FIRST)))).sort()).toEqual([
       204, 412,
     ]);
+  });
+
+  test("a read of another head, and a key or a collection's name past 64 characters, are refused", async () => {
+    const { status } = await rawClient();
+    const [key, [change]] = ['k'.repeat(65), await chain(['a'])];
+    const longKeyed = { ...change, changeid: await changeidOf('apps', NO_CHANGEID, { ...change, key }) };
+    expect([
+      await status('/records', undefined, { 'If-Match': '0-other' }),
+      await status(`/records/${key}`, longKeyed, FIRST),
+      await status(key),
+    ]).toEqual([412, 400, 404]);
   });
 
   test('an invitation lasts 14 days', () => {
@@ -93,6 +105,14 @@ describe('push', () => {
     const again = await connect(companion);
     await again.ask({ ...HELLO, uaid });
     expect(await again.next()).toMatchObject({ version });
+  });
+
+  test('a SimplePush endpoint takes no Web Push message', async () => {
+    const world = await syncWorld();
+    const { token } = world.push.registry.register('uaid', 'simplepush', randomUUID(), null);
+    expect((await world.fetch(`${ORIGIN}/wpush/v1/${token}`, { method: 'POST', headers: { TTL: '9' } })).status).toBe(
+      405,
+    );
   });
 
   test('a message that may not wait gets past one that is unacknowledged', async () => {
