@@ -9,11 +9,12 @@ import { ORIGIN, syncWorld, twoDevices } from '../../support/apps-rig.ts';
 import { startCompanion } from '../../support/companion.ts';
 import { connect, HELLO, registered } from '../../support/push-agent.ts';
 import { chain, FIRST, rawClient } from '../../support/raw-queue.ts';
+import { MEASUREMENT } from '../../support/served.ts';
 
 const send = (endpoint, headers) =>
   fetch(endpoint, { method: 'POST', headers: { TTL: '60', ...headers } }).then(({ status }) => status);
 
-describe('sync', () => {
+describe('over HTTP', () => {
   test("a write under the same key, and the compaction after it, leave another account's record alone", async () => {
     const victim = await rawClient({ logLength: 1 });
     const writer = await rawClient({}, victim.world);
@@ -79,6 +80,11 @@ describe('sync', () => {
     expect((await (await syncWorld()).fetch('http://rebound.example/__lbheartbeat__')).status).toBe(421);
   });
 
+  test('the collector takes no encoding but gzip', async () => {
+    const request = { method: 'POST', headers: { 'Content-Encoding': 'br' }, body: JSON.stringify(MEASUREMENT) };
+    expect((await (await syncWorld()).fetch(`${ORIGIN}/measurement`, request)).status).toBe(415);
+  });
+
   test('a record that is older than the one we know is refused, though the rest adds up', async () => {
     const { world, a, b } = await twoDevices('queue', ['one'], { logLength: 1 });
     const restore = world.backUp();
@@ -105,6 +111,10 @@ describe('push', () => {
     const again = await connect(companion);
     await again.ask({ ...HELLO, uaid });
     expect(await again.next()).toMatchObject({ version });
+  });
+
+  test('the socket is not served under a name that points at loopback', async () => {
+    await expect(connect(await startCompanion(), [], { headers: { Host: 'rebound.example' } })).rejects.toThrow(/404/);
   });
 
   test('a SimplePush endpoint takes no Web Push message', async () => {
