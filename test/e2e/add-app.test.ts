@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { nested } from '../support/apps-rig.ts';
-import { defaultsFor, inBothBrowsers } from '../support/browser.ts';
+import { defaultsFor, usuallyIn } from '../support/browser.ts';
 import { MockHttp, reply } from '../support/mock-http.ts';
 import { audit, click, expectText, fill, openPage } from '../support/page.ts';
 import { addFromPopup, selfClickingPopup } from '../support/popup-clicker.ts';
@@ -25,7 +25,7 @@ async function startSite(routes) {
   return site;
 }
 
-inBothBrowsers('adding an app', (browser) => {
+usuallyIn('firefox', 'adding an app', (browser) => {
   const install = async (options) => browser.install(defaultsFor((await startMock()).custom), options);
   const tileOf = async (signet, { origin }) =>
     (await signet.send('apps.list')).apps.find((app) => app.origin === origin);

@@ -3,7 +3,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { MIB } from '../../src/common/bytes.ts';
-import { defaultsFor, inBothBrowsers } from '../support/browser.ts';
+import { defaultsFor, usuallyIn } from '../support/browser.ts';
 import { startCompanion, startRelay } from '../support/companion.ts';
 import { runCli } from '../support/process.ts';
 import { hasRealData, realPath } from '../support/real-data.ts';
@@ -12,7 +12,7 @@ import { startMock } from '../support/settings-rig.ts';
 
 const sha256 = (bytes) => createHash('sha256').update(bytes).digest('hex');
 
-inBothBrowsers('attachments, dumps and filters', (browser) => {
+usuallyIn('chromium', 'attachments, dumps and filters', (browser) => {
   test.skipIf(!hasRealData)('the two real regions files are downloaded, verified and then read offline', async () => {
     const companion = await startCompanion({}, { replayFolder: realPath('remote-settings') });
     const signet = await browser.install(defaultsFor(companion.custom));

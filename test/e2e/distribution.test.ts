@@ -9,7 +9,7 @@ import { defaultsFor, TestBrowser } from '../support/browser.ts';
 import { startCompanion } from '../support/companion.ts';
 import { expectText, openPage } from '../support/page.ts';
 import { startProcess, startScript } from '../support/process.ts';
-import { scratchFolder, writeFiles } from '../support/scratch.ts';
+import { isLongRun, scratchFolder, writeFiles } from '../support/scratch.ts';
 
 async function run(cwd, command, ...args) {
   const { code, output, stdout } = await startProcess(command, args, {
@@ -123,25 +123,31 @@ const TYPED = `
   // @ts-expect-error: an id is text
   export const id: number = (await createSettingsClient({ userAgent: 'x' }).get('main/a')).records[0].id;`;
 
-test.each([
+test.each(
   [
-    "npm pack's tarball",
-    async () => {
-      const folder = await sourceFolder({ withPackages: true });
-      await run(folder, 'npm', 'pack', '--silent');
-      return join(folder, `signet-${version}.tgz`);
-    },
-  ],
-  [
-    'a local git URL',
-    async () => {
-      const folder = await sourceFolder({ withPackages: false });
-      for (const words of ['init -q', 'add -A', '-c user.name=Test -c user.email=test@example.invalid commit -qm Test'])
-        await run(folder, 'git', ...words.split(' '));
-      return `git+file://${folder}`;
-    },
-  ],
-])(
+    [
+      "npm pack's tarball",
+      async () => {
+        const folder = await sourceFolder({ withPackages: true });
+        await run(folder, 'npm', 'pack', '--silent');
+        return join(folder, `signet-${version}.tgz`);
+      },
+    ],
+    [
+      'a local git URL',
+      async () => {
+        const folder = await sourceFolder({ withPackages: false });
+        for (const words of [
+          'init -q',
+          'add -A',
+          '-c user.name=Test -c user.email=test@example.invalid commit -qm Test',
+        ])
+          await run(folder, 'git', ...words.split(' '));
+        return `git+file://${folder}`;
+      },
+    ],
+  ].slice(0, isLongRun ? 2 : 1),
+)(
   'installed from %s, the command serves and verifies, and the library syncs',
   { timeout: 480_000 },
   async (_, source) => {

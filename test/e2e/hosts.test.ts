@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { sleep } from '../../src/common/async.ts';
-import { defaultsFor, inBothBrowsers } from '../support/browser.ts';
+import { defaultsFor, usuallyIn } from '../support/browser.ts';
 import { startCompanion, startRelay } from '../support/companion.ts';
 import { CORS, startHost } from '../support/hosts.ts';
 import { reply } from '../support/mock-http.ts';
@@ -13,7 +13,7 @@ const redirectTo =
   (response, { url }) =>
     reply(response, status, '', { Location: origin + url.pathname + url.search });
 
-inBothBrowsers('on HTTPS hosts', (browser) => {
+usuallyIn('firefox', 'on HTTPS hosts', (browser) => {
   const ALERT = '[role=alert]';
 
   test('a server that is not granted has its button in the popup, and so has a file host without CORS', async () => {

@@ -1,7 +1,7 @@
 import { zipSync } from 'fflate';
 import { expect, test, vi } from 'vitest';
 import { sleep } from '../../src/common/async.ts';
-import { defaultsFor, inBothBrowsers } from '../support/browser.ts';
+import { defaultsFor, usuallyIn } from '../support/browser.ts';
 import { startCompanion } from '../support/companion.ts';
 import { MockCollector } from '../support/mock-collector.ts';
 import { isLongRun } from '../support/scratch.ts';
@@ -11,7 +11,7 @@ import { startMock } from '../support/settings-rig.ts';
 /** For each of four jobs in each of two browsers. */
 const KILLS = isLongRun ? 25 : 2;
 
-inBothBrowsers('a worker killed at a random moment', (browser) => {
+usuallyIn('chromium', 'a worker killed at a random moment', (browser) => {
   /** Times one undisturbed round, then kills the worker at a seeded share of that time in each of the others. */
   async function killDuring(signet, seed, { prepare, work, check }) {
     const random = seeded(seed);

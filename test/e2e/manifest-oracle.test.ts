@@ -15,7 +15,7 @@ function generatedCases(origin, cdn) {
   const links = [undefined, '', '.', './', '/', '..', 'go', '/app/x?y=1#z', '?q', '#f', '../é ü', 5, null, '//'];
   links.push(`${origin}/app/`, `${origin.toUpperCase()}/A`, `${cdn}/app/`, 'javascript:1', 'https://', '\\b');
   const names = [undefined, '', ' ', 'Notes', '  Zoë 日本 ', 7, ['x']];
-  return Array.from({ length: isLongRun ? 1000 : 60 }, () => ({
+  return Array.from({ length: isLongRun ? 1000 : 25 }, () => ({
     pagePath: random.pick(['/', '/app/', '/app/page?tab=2', '/app/x#top']),
     link: random.pick(['m.json', '/static/m.json?v=2', '/moved', `${cdn}/assets/m.json`]),
     body: JSON.stringify({

@@ -1,6 +1,6 @@
 import { cpSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { defaultsFor, inBothBrowsers } from '../support/browser.ts';
+import { defaultsFor, usuallyIn } from '../support/browser.ts';
 import { startCompanion, startRelay } from '../support/companion.ts';
 import { reply } from '../support/mock-http.ts';
 import { otherFor } from '../support/other-extension.ts';
@@ -10,7 +10,7 @@ import { sendWebPush } from '../support/web-push.ts';
 
 const FILES = { 'main/a.json': [{ id: 'one', attachment: 'one.txt' }], 'main/a/one.txt': 'content' };
 
-inBothBrowsers('another extension', (browser) => {
+usuallyIn('chromium', 'another extension', (browser) => {
   async function signetWith(companion) {
     return browser.install(defaultsFor(companion.custom, {}, { push: companion.server.clientDefaults.push }));
   }

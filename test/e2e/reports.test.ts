@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 import { expect, onTestFinished, test } from 'vitest';
-import { defaultsFor, inBothBrowsers } from '../support/browser.ts';
+import { defaultsFor, usuallyIn } from '../support/browser.ts';
 import { MockCollector } from '../support/mock-collector.ts';
 import { reply } from '../support/mock-http.ts';
 import { audit, click, expectText, fill, openPage, rowsOf, takeDownload } from '../support/page.ts';
@@ -27,7 +27,7 @@ async function startSocks(port) {
   return Object.assign(socks, { address: `127.0.0.1:${server.address().port}` });
 }
 
-inBothBrowsers('reports', (browser) => {
+usuallyIn('firefox', 'reports', (browser) => {
   async function rig(kind, reports) {
     const [settings, target, collector] = [await startMock(), await startMock(), await MockCollector.start(kind)];
     const signet = await browser.install(

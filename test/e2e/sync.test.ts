@@ -6,6 +6,7 @@ import { defaultsFor, inBothBrowsers } from '../support/browser.ts';
 import { reply } from '../support/mock-http.ts';
 import { MONITOR } from '../support/mock-settings.ts';
 import { hasRealData, realChangesets } from '../support/real-data.ts';
+import { isLongRun } from '../support/scratch.ts';
 import { startMock } from '../support/settings-rig.ts';
 
 const ONE = [{ id: 'one', text: 'é😀' }];
@@ -172,16 +173,19 @@ inBothBrowsers('syncing', (browser) => {
     await expect.poll(() => signet.badge()).toBe('!');
   });
 
-  test.runIf(browser.name === 'chromium')("an answer past Chrome's limit for a message is too_large", async () => {
-    const mock = await startMock();
-    // Each quote is escaped once in a message, and twice more as JSON text inside one.
-    mock.add('main/a', { changes: [{ id: 'a', text: '"'.repeat(17 * MIB) }], metadata: {}, timestamp: 1 });
-    const signet = await browser.install(defaultsFor({ serverUrl: mock.url, verify: false }));
-    await signet.sync();
-    expect(await signet.reply('settings.get', { collection: 'main/a', asJson: true })).toMatchObject({
-      error: { code: 'too_large' },
-    });
-  });
+  test.runIf(isLongRun && browser.name === 'chromium')(
+    "an answer past Chrome's limit for a message is too_large",
+    async () => {
+      const mock = await startMock();
+      // Each quote is escaped once in a message, and twice more as JSON text inside one.
+      mock.add('main/a', { changes: [{ id: 'a', text: '"'.repeat(17 * MIB) }], metadata: {}, timestamp: 1 });
+      const signet = await browser.install(defaultsFor({ serverUrl: mock.url, verify: false }));
+      await signet.sync();
+      expect(await signet.reply('settings.get', { collection: 'main/a', asJson: true })).toMatchObject({
+        error: { code: 'too_large' },
+      });
+    },
+  );
 
   test.skipIf(!hasRealData)(
     "Mozilla's ten changesets verify, the real pair works as a delta, and one changed byte is refused",

@@ -6,7 +6,7 @@ import { BROWSERS } from '../../scripts/browsers/find.ts';
 import { launch, sendFrom, stageExtension } from '../../scripts/browsers/launch.ts';
 import { preinstall } from '../../scripts/browsers/preinstall.ts';
 import { makeFolder, removeFolder } from './files.ts';
-import { scratchFolder, writeFiles } from './scratch.ts';
+import { isLongRun, scratchFolder, writeFiles } from './scratch.ts';
 import { testCa } from './tls.ts';
 
 const BLANK_PAGE = { 'blank.html': '<!doctype html><title>Blank</title>' };
@@ -187,8 +187,13 @@ export class TestBrowser {
 }
 
 /** Runs the same tests in real Chromium and real Firefox. */
-export function inBothBrowsers(title, define, options) {
-  describe.each(BROWSERS)(`${title} in %s`, (name) => {
+export const inBothBrowsers = (...args) => inBrowsers(BROWSERS, ...args);
+
+/** For code that hardly differs between the two: in one browser, and in both on a long run. */
+export const usuallyIn = (name, ...args) => inBrowsers(isLongRun ? BROWSERS : [name], ...args);
+
+function inBrowsers(names, title, define, options) {
+  describe.each(names)(`${title} in %s`, (name) => {
     const holder = { name };
     let browser;
     beforeAll(async () => {

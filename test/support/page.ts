@@ -98,12 +98,14 @@ export async function audit(browser, page, name) {
   const colours = new Set();
   for (const scheme of ['light', 'dark']) {
     await page.evaluate((value) => document.documentElement.style.setProperty('color-scheme', value), scheme);
-    const findings = await page.evaluate(async () => {
-      const { violations } = await globalThis.axe.run({ resultTypes: ['violations'] });
+    const findings = await page.evaluate(async (isDark) => {
+      // The two differ in their colours alone.
+      const rules = isDark && { runOnly: ['color-contrast', 'link-in-text-block'] };
+      const { violations } = await globalThis.axe.run({ resultTypes: ['violations'], ...rules });
       return violations
         .filter(({ impact }) => ['serious', 'critical'].includes(impact))
         .map(({ id, nodes }) => `${id}: ${nodes[0].html}`);
-    });
+    }, scheme === 'dark');
     expect(findings, `${name}, ${scheme}`).toEqual([]);
     colours.add(await page.evaluate(() => getComputedStyle(document.body).color));
     if (!folder) continue;

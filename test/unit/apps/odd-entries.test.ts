@@ -63,7 +63,7 @@ describe.each(['queue', 'document'])('over the %s transport', (protocol) => {
       { levels: 63, unit: 'a', bytes: [600, 0] },
       { levels: 1, unit: '"', bytes: [2 * MIB, -500] },
     ].map((each) => [each]);
-    await fc.assert(property, { numRuns: isLongRun ? 500 : 14, examples, endOnFailure: true });
+    await fc.assert(property, { numRuns: isLongRun ? 500 : 10, examples, endOnFailure: true });
     expect(outcomes).toEqual(new Set([undefined, 'too_large']));
   }, 0);
 

@@ -31,7 +31,8 @@ async function runSchedule(dialect, seed, totals) {
       inFlight.push(() => events.onClose(code));
     };
     const session = service.accept({
-      origin: 'https://push.example',
+      baseUrl: 'https://push.example',
+      mayAdd: () => true,
       offeredSubprotocol: protocols.length > 0,
       send: (text) => carry(link, () => events.onMessage(text)),
       close: link.cut,
