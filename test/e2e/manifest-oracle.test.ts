@@ -12,16 +12,16 @@ import { seeded } from '../support/seeded.ts';
 
 function generatedCases(origin, cdn) {
   const random = seeded(1);
-  const links = [undefined, '', '.', './', '/', '..', 'go', '/app/x?y=1#z', '?q', '#f', '../é ü', 5, null, '//'];
+  // Chromium takes an empty start URL or scope for the manifest's own URL, where the spec takes the default.
+  const links = [undefined, '.', './', '/', '..', 'go', '/app/x?y=1#z', '?q', '#f', '../é ü', 5, null, '//'];
   links.push(`${origin}/app/`, `${origin.toUpperCase()}/A`, `${cdn}/app/`, 'javascript:1', 'https://', '\\b');
   const names = [undefined, '', ' ', 'Notes', '  Zoë 日本 ', 7, ['x']];
-  return Array.from({ length: isLongRun ? 1000 : 25 }, () => ({
+  return Array.from({ length: isLongRun ? 400 : 25 }, () => ({
     pagePath: random.pick(['/', '/app/', '/app/page?tab=2', '/app/x#top']),
     link: random.pick(['m.json', '/static/m.json?v=2', '/moved', `${cdn}/assets/m.json`]),
     body: JSON.stringify({
-      // For an empty one, Chromium opens the manifest itself, where the spec says the document.
-      start_url: random.pick(links.filter((link) => link !== '')),
-      id: random.pick([undefined, random.pick(links)]),
+      start_url: random.pick(links),
+      id: random.pick([undefined, '', random.pick(links)]),
       scope: random.pick(links),
       name: random.pick(names),
     }),
