@@ -1,5 +1,5 @@
 import { isSameJson, type JsonObject } from '../common/json.ts';
-import { type AppDocument, isApp } from './document.ts';
+import { type AppDocument, isApp, isTombstone } from './document.ts';
 import { admit } from './limits.ts';
 import { compareVersions, stampAfter } from './merge.ts';
 
@@ -42,7 +42,7 @@ export function planImport(
     const [hadApp, isNewer] = [isApp(key, old), !ours.has(key) || compareVersions(entry, old) > 0];
     if (!isApp(key, entry)) {
       // Without `keep`, a deletion of what is not here yet still travels on to the account's other devices.
-      if (!isNewer || (keep && (hadApp || (entry as JsonObject | null)?.deleted === true))) continue;
+      if (!isNewer || (keep && (hadApp || isTombstone(entry)))) continue;
       plan.changes.set(key, entry);
       if (hadApp) deleted.set(key, old);
       continue;
